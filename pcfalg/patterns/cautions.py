@@ -1,0 +1,53 @@
+"""Warnings about data that are valid, but seldom what the user meant."""
+
+import inspect
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.columns import is_in_degrees
+
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # Odd, so that multiplying by it loses no bits.
+
+
+def warn(message: str) -> None:
+    """Issue a `UserWarning` that points at the first caller outside this package."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def warn_of_degrees(names: Sequence[str]) -> None:
+    """Warn if the names of the coordinates are those of angles."""
+    if any(map(is_in_degrees, names)):
+        warn(
+            f"The columns {list(names)} look like longitude and latitude. Degrees are not lengths, "
+            "so distances will be distorted: project the points first, for example to UTM."
+        )
+
+
+def warn_of_repeats(points: Floats) -> None:
+    """Warn if some points are copies of others."""
+    if repeats := _count_repeats(points):
+        warn(
+            f"Found {repeats} repeated point{'s' * (repeats > 1)} among {len(points)}. Duplicates "
+            "are kept, and count as pairs at distance 0; np.unique(pattern.points, axis=0) "
+            "removes them."
+        )
+
+
+def _count_repeats(points: Floats) -> int:
+    """Sorting rows is slow, so sort a hash of each and compare only the rows that collide."""
+    hashes = np.zeros(len(points), dtype=np.uint64)
+    for column in points.T:
+        hashes ^= (column + 0.0).view(np.uint64)
+        hashes = (hashes ^ (hashes >> np.uint64(32))) * _MIXER
+    ordered = np.sort(hashes)
+    if not (ordered[1:] == ordered[:-1]).any():
+        return 0
+    order = np.argsort(hashes)
+    collisions = np.flatnonzero(ordered[1:] == ordered[:-1])
+    return int((points[order[collisions]] == points[order[collisions + 1]]).all(axis=1).sum())

@@ -1,0 +1,98 @@
+"""The close pairs of a pattern, in batches of bounded size.
+
+Space is cut into strips along the window's longest side, and the points are sorted by strip and
+then along it. The possible neighbours of a point in any one strip are then a run of consecutive
+points, which two binary searches find.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pcfalg.patterns.arrays import Floats, Indices
+from pcfalg.patterns.box import Box
+
+_BATCH = 1 << 15  # Candidate pairs at a time: few enough to stay in the processor's cache.
+_FEW_POINTS = 400  # Below this, strips cost more than they save.
+_STRIPS_PER_REACH = 2
+
+
+class Pairs(NamedTuple):
+    """A batch of unordered pairs. The first axis of `coordinates` and `lags` is the spatial one."""
+
+    coordinates: Floats
+    first: Indices
+    second: Indices
+    lags: list[Floats]
+    distances: Floats
+
+
+def close_pairs(points: Floats, window: Box, reach: float) -> Iterator[Pairs]:
+    """Every pair within `reach`, once, along with some that lie a little further apart."""
+    if len(points) < 2:
+        return
+    order, runs = _sweep(points - window.lower, window.sides, reach)
+    coordinates = np.ascontiguousarray(points[order].T)
+    for starts, stops in runs:
+        for first, second in _batches(starts, stops):
+            lags = [np.abs(axis.take(first) - axis.take(second)) for axis in coordinates]
+            squares = lags[0] ** 2
+            for lag in lags[1:]:
+                squares += lag**2
+            yield Pairs(coordinates, first, second, lags, np.sqrt(squares, out=squares))
+
+
+def _sweep(
+    points: Floats, sides: Floats, reach: float
+) -> tuple[Indices, Iterator[tuple[Indices, Indices]]]:
+    """An order of the points and, strip by nearby strip, the run of partners of each."""
+    n = len(points)
+    along, *others = np.argsort(-sides)
+    across = others[:2] if n > _FEW_POINTS else []
+    # The margin covers the rounding of the keys below, which stay under 16 n times the length.
+    reach = min(reach, sides.sum()) + 64 * n * np.finfo(float).eps * sides[along]
+    width = max(reach / _STRIPS_PER_REACH, sides[along] / n ** (1 / max(len(across), 1)))
+    span = int(np.ceil(reach / width))
+
+    # One key orders everything: the strips laid end to end, with gaps that no search can cross.
+    strips = np.floor(points[:, across] / width)
+    counts = np.floor(sides[across] / width) + 1 + span
+    strides = 3 * sides[along] * np.cumprod([1, *counts])[:-1]
+    keys = points[:, along] + strips @ strides
+    order = np.argsort(keys)
+    keys = keys[order]
+
+    def runs() -> Iterator[tuple[Indices, Indices]]:
+        longest = 1.25 * sides[along]
+        yield np.arange(1, n + 1), np.searchsorted(keys, keys + min(reach, longest), "right")
+        if not across:
+            return
+        within = (points[:, across] - strips * width)[order]
+        for step in itertools.product(range(-span, span + 1), repeat=len(across)):
+            if step <= (0,) * len(across):
+                continue  # The opposite step finds the same pairs.
+            near_edge = np.multiply(step, width) - within
+            gaps = np.maximum(np.maximum(near_edge, -near_edge - width), 0)
+            half_chord = np.sqrt(np.clip(reach**2 - (gaps**2).sum(axis=1), 0, longest**2))
+            centres = keys + strides @ step
+            yield (
+                np.searchsorted(keys, centres - half_chord, "left"),
+                np.searchsorted(keys, centres + half_chord, "right"),
+            )
+
+    return order, runs()
+
+
+def _batches(starts: Indices, stops: Indices) -> Iterator[tuple[Indices, Indices]]:
+    """The pairs (i, j) with starts[i] <= j < stops[i]. A batch exceeds its size by under a run."""
+    lengths = stops - starts
+    ends = np.cumsum(lengths)
+    shifts = stops - ends
+    row = done = 0
+    while done < ends[-1]:
+        stop = min(int(np.searchsorted(ends, done + _BATCH)) + 1, len(ends))
+        first = np.repeat(np.arange(row, stop), lengths[row:stop])
+        yield first, np.arange(done, done + len(first)) + shifts.take(first)
+        row, done = stop, done + len(first)
