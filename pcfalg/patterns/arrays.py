@@ -18,7 +18,7 @@ def as_floats(value: Any, name: str) -> Floats:
         if np.iscomplexobj(value) or value is None:
             raise TypeError
         if hasattr(value, "mask") and np.ma.isMaskedArray(value):
-            value = value.astype(np.float64).filled(np.nan)
+            value = np.ma.filled(value.astype(np.float64), np.nan)
         return np.array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
         raise InputError(

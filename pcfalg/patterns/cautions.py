@@ -45,9 +45,11 @@ def _count_repeats(points: Floats) -> int:
     for column in points.T:
         hashes ^= (column + 0.0).view(np.uint64)
         hashes = (hashes ^ (hashes >> np.uint64(32))) * _MIXER
-    ordered = np.sort(hashes)
-    if not (ordered[1:] == ordered[:-1]).any():
-        return 0
-    order = np.argsort(hashes)
-    collisions = np.flatnonzero(ordered[1:] == ordered[:-1])
-    return int((points[order[collisions]] == points[order[collisions + 1]]).all(axis=1).sum())
+    # The low bits carry each row's index through the sort, which is much faster than argsort.
+    low_bits = np.uint64(2 ** len(points).bit_length() - 1)
+    tagged = np.sort(hashes & ~low_bits | np.arange(len(points), dtype=np.uint64))
+    collides = np.zeros(len(points) + 1, dtype=bool)
+    collides[1:-1] = (tagged[1:] ^ tagged[:-1]) <= low_bits
+    suspects = points[tagged[collides[1:] | collides[:-1]] & low_bits]
+    suspects = suspects[np.lexsort(suspects.T)]
+    return int((suspects[1:] == suspects[:-1]).all(axis=1).sum())

@@ -124,13 +124,14 @@ def _by_position(
     candidates: list[int], values: list[list[str]], dim: int | None, has_header: bool
 ) -> list[int] | None:
     """All the numeric columns, unless one of them may be an identifier or a mark."""
-    if not candidates:
+    if not candidates or (dim is None and not all(any(column) for column in values[:2])):
         return None
     first = values[candidates[0]]
     numbered = len(candidates) > 1 and len(first) > 1 and is_serial(first)
     if dim is not None:
         if numbered and len(candidates) == dim + 1 and int(first[-1]) - int(first[0]) < len(first):
-            return candidates[1:]
+            # Two whole numbers may also be one number that a decimal comma has split.
+            return None if dim == 1 and _is_whole(values[candidates[1]]) else candidates[1:]
         return candidates if len(candidates) == dim else None
     mixed = len({_is_whole(values[column]) for column in candidates}) > 1
     if numbered or (mixed and len(first) > 1) or len(candidates) > (2 if has_header else 3):

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import median_high
 
 from pcfalg.errors import InputError
 from pcfalg.patterns.columns import is_header, is_serial, is_unit
@@ -36,19 +37,10 @@ def find_layout(text: str, columns: Sequence[str | int], decimal: str | None) ->
     width = _width(table)
     header, first = _find_header(table, width, columns)
 
-    # A header may also be the comment just above the data, as numpy.savetxt writes it.
     header_line = None if header is None else lines[header]
     if first < len(lines) and (header is None or not is_header(table[header], columns)):
-        for comment in [line for line in comments if line.number < lines[first].number][::-1]:
-            bare = comment._replace(text=comment.text.lstrip("# "))
-            fields = _header_fields(bare.text, delimiter)
-            if (
-                is_header(fields, columns)
-                and fit(fields, width)
-                and not any(map(is_number, fields))
-            ):
-                header_line = bare
-                break
+        above = [comment for comment in comments if comment.number < lines[first].number]
+        header_line = _commented_header(above, delimiter, width, columns) or header_line
 
     rows = {
         line: row
@@ -62,9 +54,6 @@ def find_layout(text: str, columns: Sequence[str | int], decimal: str | None) ->
         _refuse_numbered_header(rows)
         if delimiter == "," and decimal is None:
             _refuse_split_decimals(rows, titled=header is not None and len(table[header]) == 1)
-    elif len(names) > width:
-        width = len(names)
-        rows = {line: row + [""] * (width - len(row)) for line, row in rows.items()}
     start = lines[first] if first < len(lines) else Line(lines[-1].number + 1, len(text), "")
     return Layout(delimiter, width, names, start, rows)
 
@@ -126,23 +115,18 @@ def _find_header(
 ) -> tuple[int | None, int]:
     """The row that may be the header, and the first row of data.
 
-    Whatever stands above a header that names an axis is a title. Without such a header the data
-    begin at the first row that resembles data, so that a damaged row is reported and not skipped.
+    A header that names an axis comes before the first complete row, and what stands above it is
+    a title. Without one the data begin at the first row that resembles data, so that a damaged
+    row is reported and not skipped.
     """
-    counts = [sum(map(is_number, row)) for row in table]
-    usual = sorted(counts[-_VOTERS:])[min(len(counts), _VOTERS) // 2]
-    run = 0
-    for index, row in enumerate(table):
-        if is_header(row, columns) and counts[index] < max(usual, 1):
+    counts = [sum(map(is_number, row)) if len(row) >= width else 0 for row in table]
+    usual = median_high([count for count in counts[-_VOTERS:] if count] or [1])
+    complete = next((i for i, count in enumerate(counts) if count >= usual), len(table))
+    for index in reversed(range(complete)):
+        if is_header(table[index], columns):
             below = table[index + 1] if index + 1 < len(table) else []
-            if is_header(below, columns) and not any(map(is_number, below)):
-                continue
-            if not any(map(starts_like_number, row)) or fit(row, width):
-                has_units = any(map(is_unit, below)) and not any(map(starts_like_number, below))
-                return index, index + 1 + has_units
-        run = run + 1 if _resembles_data(row, width) and starts_like_number(row[0]) else 0
-        if run == 2:
-            break
+            has_units = any(map(is_unit, below)) and not any(map(starts_like_number, below))
+            return index, index + 1 + has_units
     first = next((i for i, row in enumerate(table) if _resembles_data(row, width)), len(table))
     if first == 0 and table[0] == ["", *map(str, range(width - 1))] and width > 1:
         return 0, 1  # The header of a data frame whose columns have no names.
@@ -154,6 +138,18 @@ def _resembles_data(row: list[str], width: int) -> bool:
     if not numeric:
         return all(map(is_missing, row))
     return len(row) == width or 2 * numeric >= len(row)
+
+
+def _commented_header(
+    comments: list[Line], delimiter: str, width: int, columns: Sequence[str | int]
+) -> Line | None:
+    """A header written as a comment, as `numpy.savetxt` does."""
+    for comment in reversed(comments):
+        text = comment.text.lstrip("# ")
+        fields = _header_fields(text, delimiter)
+        if is_header(fields, columns) and fit(fields, width) and not any(map(is_number, fields)):
+            return comment._replace(text=text)
+    return None
 
 
 def _header_fields(text: str, delimiter: str) -> list[str]:

@@ -3,13 +3,17 @@
 import numbers
 import os
 
-import numpy as np
-
 from pcfalg.errors import InputError
 from pcfalg.patterns.arrays import Floats
 from pcfalg.patterns.box import Box, require_box
 from pcfalg.patterns.cautions import warn, warn_of_degrees, warn_of_repeats
-from pcfalg.patterns.columns import Columns, as_column_list, find_coordinates, select_columns
+from pcfalg.patterns.columns import (
+    Columns,
+    as_column_list,
+    find_coordinates,
+    is_header,
+    select_columns,
+)
 from pcfalg.patterns.decoding import read_text
 from pcfalg.patterns.layout import Layout, find_layout
 from pcfalg.patterns.pattern import PointPattern
@@ -122,7 +126,7 @@ def _check_arguments(
 def _coordinate_columns(layout: Layout, asked: list[str | int], window: Box | None) -> list[int]:
     if asked:
         return select_columns(asked, layout.names, layout.width)
-    if layout.names is None and not layout.rows:
+    if not layout.rows and not is_header(layout.names or []):
         raise InputError(f"The file has no row of numbers up to line {layout.start.number - 1}.")
     remedy = (
         f"The data begin on {layout.start}. "
@@ -133,8 +137,9 @@ def _coordinate_columns(layout: Layout, asked: list[str | int], window: Box | No
 
 
 def _bounding_box(points: Floats, columns: list[str] | list[int]) -> Box:
-    lower = [axis.min(initial=np.inf) for axis in points.T]
-    upper = [axis.max(initial=-np.inf) for axis in points.T]
+    if len(points) == 0:
+        raise InputError("The file has no points. Pass window= to read it as an empty pattern.")
+    lower, upper = [axis.min() for axis in points.T], [axis.max() for axis in points.T]
     for column, low, high in zip(columns, lower, upper, strict=True):
         if low >= high:
             raise InputError(

@@ -18,6 +18,8 @@ from pcfalg.patterns.lines import SPACES, Line, fit, is_blank, is_comment, split
 from pcfalg.patterns.numerals import NOTATIONS, Notation, is_missing, is_number
 
 _BLOCK = 1 << 16  # Characters.
+_MARK = re.compile(r"[.,'’\s]")
+_TOTAL = re.compile(r"(grand )?total:?|sum|mean|average", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -56,6 +58,8 @@ class TableReader:
         """The points of a block in which every line is empty or a valid row in plain notation."""
         delimiter = self.layout.delimiter
         if not block.strip() or ("#" in block and re.search(r"^\s*#", block, re.MULTILINE)):
+            return None
+        if _has_total(split(block.rstrip(" \t\n,;|").rpartition("\n")[2], delimiter)):
             return None
         if self.notation.decimal == ",":
             if delimiter == ",":
@@ -100,8 +104,12 @@ class TableReader:
         """The point in a row, or else what is wrong with it."""
         fields = split(text, self.layout.delimiter)
         row = fit(fields, self.layout.width)
+        if row is None and text.count('"') % 2:
+            return "has an unmatched quote (a cell may not span lines)"
         if row is None:
             return f"has {len(fields)} field(s) where the other rows have {self.layout.width}"
+        if _has_total(row):
+            return "is a row of totals, not a point"
         point = []
         for column in self.chosen:
             value = self.notation.parse(row[column])
@@ -121,8 +129,7 @@ def find_notation(layout: Layout, chosen: list[int], decimal: str | None) -> Not
     if decimal is not None:
         return Notation(decimal, grouped=True)
     fields = [(line, row[column]) for line, row in layout.rows.items() for column in chosen]
-    marked = [(line, text) for line, text in fields if is_number(text) and not text.isalnum()]
-    marked = [(line, text) for line, text in marked if re.search(r"[.,'’\s]", text)]
+    marked = [(line, text) for line, text in fields if _MARK.search(text) and is_number(text)]
     customary = Notation("," if layout.delimiter == ";" else ".")
     if not marked:
         return customary
@@ -149,6 +156,11 @@ def _blocks(text: str, start: Line) -> Iterator[Line]:
         block = text[offset : len(text) if end < 0 else end]
         yield Line(number, offset, block)
         number, offset = number + block.count("\n") + 1, offset + len(block) + 1
+
+
+def _has_total(fields: list[str]) -> bool:
+    """Whether a row is labelled as a spreadsheet's sum of the rows above."""
+    return bool(_TOTAL.fullmatch(next(filter(None, fields), "")))
 
 
 def _complaint(text: str, notation: Notation) -> str:
