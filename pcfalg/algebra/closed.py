@@ -1,0 +1,147 @@
+"""Closed forms: each monomial is merged into single kernels, whose formulas are known."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import sympy as sp
+
+from pcfalg.algebra.exact import EXACT
+from pcfalg.algebra.expectation import Expectation
+from pcfalg.algebra.expression import (
+    MAX_TERMS,
+    Expression,
+    operands,
+    parts,
+    split_constant,
+)
+from pcfalg.algebra.geometric import Geometric
+from pcfalg.algebra.graph import fold
+from pcfalg.algebra.kernel import Factor, Kernel, Reflected
+from pcfalg.algebra.laws import Distribution
+from pcfalg.algebra.node import show
+from pcfalg.algebra.scalars import r, substitute, tidy
+from pcfalg.algebra.series import Indexed, indexed
+from pcfalg.algebra.transform import Place, rules_in
+from pcfalg.errors import NoClosedForm
+
+_LONGEST = 24
+"""Repeated generations are written term by term up to this number, and with `Sum` beyond."""
+
+
+def closed_form(
+    expression: Expression,
+    place: Place,
+    *,
+    cumulative: bool = False,
+    max_terms: int = MAX_TERMS,
+    longest: int = _LONGEST,
+) -> sp.Expr:
+    """The value of the expression, or with `cumulative` its integral over the ball of radius r."""
+    rules_in(expression, place.dim)
+    constant, rest = split_constant(expression)
+    total = [constant * (EXACT.ball_volume(place.dim) * r**place.dim if cumulative else 1)]
+    for term in indexed(_resolved(rest), True, longest, max_terms):
+        term = named(term, {symbol.name for symbol in expression.free_symbols})
+        for laws, inner in unfolded(term):
+            weight = tidy(inner.coefficient)
+            value = weight * _value(inner.powers, place, cumulative)
+            for law in reversed(laws):
+                value = law.expect(value, [])
+            if term.ranges:
+                outside, inside = value.as_independent(*(x[0] for x in term.ranges), as_Add=False)
+                value = outside * sp.Sum(inside, *reversed(term.ranges))
+            total.append(value)
+    return sp.Add(*total)
+
+
+def merged(powers: Mapping[Expression, sp.Expr], dim: sp.Expr) -> Expression | None:
+    """A monomial as a sum of single kernels, if its factors share a family that knows how."""
+    members = [
+        Factor(atom.kernel, power, True)
+        if isinstance(atom, Reflected)
+        else Factor(atom, power, False)
+        for atom, power in powers.items()
+    ]
+    families = {type(member.kernel) for member in members}
+    if len(families) != 1 or not issubclass(family := families.pop(), Kernel):
+        return None
+    return family._merge(members, dim)
+
+
+def unfolded(term: Indexed) -> Iterator[tuple[tuple[Distribution, ...], Indexed]]:
+    """A monomial of expectations, as expectations of monomials over independent copies."""
+    random = next(
+        (a for a, p in term.powers.items() if isinstance(a, Expectation) and p.is_Integer), None
+    )
+    if random is None:
+        yield (), term
+        return
+    law, copy = random.law, sp.Dummy(random.law.symbol.name, **random.law.symbol.assumptions0)
+    rest = {a: p - (a == random) * 1 for a, p in term.powers.items() if a != random or p != 1}
+    renamed = Distribution((copy,), law.family, law.parameters)
+    for inner in indexed(random.body._subs({law.symbol: copy}), True, _LONGEST):
+        if inner.ranges:
+            raise NoClosedForm(f"No closed form is known for {random!r}, a mean of a series.")
+        for laws, whole in unfolded(Indexed(term.coefficient, rest) * inner):
+            yield (renamed, *laws), whole
+
+
+def _value(powers: Mapping[Expression, sp.Expr], place: Place, cumulative: bool) -> sp.Expr:
+    if not powers:
+        raise NoClosedForm("The Dirac mass (pa.delta) has no value at a point; subtract it first.")
+    single, values = merged(powers, place.dim), []
+    for coefficient, kernel in parts(single) if single is not None else ():
+        assert isinstance(kernel, Kernel)
+        if place.vector is not None:
+            value = kernel._density_at(EXACT, place.vector)
+        else:
+            value = (kernel._cdf if cumulative else kernel._density)(EXACT, r, place.dim)
+        if value is None:
+            break
+        values.append(tidy(coefficient) * value)
+    else:
+        if single is not None:
+            return sp.Add(*values)
+    term = " * ".join(repr(a) + f"**({show(p, {})})" * (p != 1) for a, p in powers.items())
+    directional = any(isinstance(atom, Kernel) and not atom._isotropic for atom in powers)
+    raise NoClosedForm(
+        f"No closed form is known for {'the integral of ' * cumulative}{term} in dimension "
+        f"{place.dim}. The convolution form (.latex()) and the numbers are still available."
+        + " The value at a lag may have one: pass at=[...]."
+        * (directional and not place.vector)
+    )
+
+
+def _resolved(expression: Expression) -> Expression:
+    """The expression, with each series that a family can sum replaced by that sum."""
+
+    def visit(node: Expression, done: dict[Any, Expression]) -> Expression:
+        if isinstance(node, Geometric) and node.infinite and len(parts(node.base)) == 1:
+            weight, base = parts(node.base)[0]
+            if isinstance(base, Reflected) and (known := base.kernel._resolvent(weight)):
+                return ~known
+            if isinstance(base, Kernel) and (known := base._resolvent(weight)):
+                return known
+        if all(done[operand] is operand for operand in node._operands):
+            return node
+        return node._rebuilt(done, lambda x: x) if node._children == node._operands else node
+
+    return fold(expression, operands, visit)
+
+
+def named(term: Indexed, taken: set[str]) -> Indexed:
+    """The term with plain symbols for its indices, none of them named like a parameter."""
+    inner = [index for total in term.coefficient.atoms(sp.Sum) for index in total.variables]
+    mapping, taken = {}, set(taken)
+    for index in [*(x[0] for x in term.ranges), *sorted(set(inner), key=sp.default_sort_key)]:
+        if index.name != "l":
+            plain = [] if index.name == "k" else [index.name]
+            numbered = (f"{index.name}_{number}" for number in range(1, len(taken) + 2))
+            name = next(name for name in (*plain, *numbered) if name not in taken)
+            taken.add(name)
+            mapping[index] = sp.Symbol(name, integer=True, nonnegative=True)
+    return Indexed(
+        term.coefficient.xreplace(mapping),
+        {atom: substitute(power, mapping) for atom, power in term.powers.items()},
+        tuple(tuple(x.xreplace(mapping) for x in limits) for limits in term.ranges),
+    )

@@ -1,0 +1,131 @@
+"""Mathematical equality of expressions.
+
+Two finite expansions are compared term by term. Series, and expansions too long to write, are
+compared as rational functions of their kernels. Either way the scalars are compared at random
+rational points, in exact arithmetic where they are rational, and to 80 digits elsewhere.
+"""
+
+import random
+from collections.abc import Iterator
+
+import sympy as sp
+
+from pcfalg.algebra.closed import merged
+from pcfalg.algebra.expansion import distribute
+from pcfalg.algebra.expression import (
+    Convolution,
+    Expression,
+    combine,
+    factors,
+    parts,
+    split_constant,
+)
+from pcfalg.algebra.geometric import Geometric
+from pcfalg.algebra.kernel import Kernel
+from pcfalg.algebra.node import descendants
+from pcfalg.algebra.scalars import precision_of, substitute, symbols_of
+from pcfalg.algebra.transform import kernels_in, multiplicative
+from pcfalg.errors import LimitError
+
+_DIM = sp.Dummy("d", integer=True, positive=True)
+
+
+def equal(a: Expression, b: Expression) -> bool:
+    if a == b:
+        return True
+    counters = {symbol for side in (a, b) for symbol in _counters(side)}
+    if _same_function(a, b, counters):
+        return True
+    try:
+        left, right = _canonical(a), _canonical(b)
+    except LimitError:
+        return False
+    return (left, right) != (a, b) and _same_function(left, right, counters)
+
+
+def _counters(expression: Expression) -> Iterator[sp.Symbol]:
+    """The symbols that count convolutions."""
+    for node in descendants(expression):
+        if isinstance(node, Geometric):
+            yield from symbols_of(node.n)
+        elif isinstance(node, Convolution):
+            yield from (symbol for _, power in node.factors for symbol in symbols_of(power))
+
+
+def _canonical(expression: Expression) -> Expression:
+    """The expansion, with the monomials of each closed family merged into single kernels."""
+
+    def reduced(part: Expression) -> Expression:
+        families: dict[type, dict[Expression, sp.Expr]] = {}
+        for atom, power in factors(part):
+            families.setdefault(type(getattr(atom, "kernel", atom)), {})[atom] = power
+        product = part**0
+        for powers in families.values():
+            whole = Convolution(tuple(powers.items())) ** 1
+            product *= merged(powers, _DIM) or whole
+        return product
+
+    return combine((c, reduced(part)) for c, part in parts(distribute(expression, 5_000)))
+
+
+def _same_function(a: Expression, b: Expression, counters: set[sp.Symbol]) -> bool:
+    """Whether they agree when every distinct kernel is read as an unknown of its own."""
+    unknowns: dict[Kernel, sp.Expr] = {}
+    for kernel in kernels_in(a) + kernels_in(b):
+        twin = next((known for known in unknowns if _same_kernel(known, kernel)), None)
+        unknowns[kernel] = sp.Dummy() if twin is None else unknowns[twin]
+
+    def leaf(kernel: Kernel) -> sp.Expr:
+        # Under an expectation, a kernel must stay a function of the random symbols.
+        random = kernel.free_symbols - a.free_symbols - b.free_symbols - {_DIM}
+        return unknowns[kernel] / (1 + sum(symbol**2 for symbol in random))
+
+    (c, f), (d, g) = split_constant(a), split_constant(b)
+    return _same_scalar(c, d, counters) and _same_scalar(
+        multiplicative(f, leaf), multiplicative(g, leaf), counters
+    )
+
+
+def _same_kernel(a: Kernel, b: Kernel) -> bool:
+    if a == b or type(a) is not type(b):
+        return a == b
+    pending = list(zip(a._fields.values(), b._fields.values(), strict=True))
+    while pending:
+        x, y = pending.pop()
+        if isinstance(x, tuple) and isinstance(y, tuple) and len(x) == len(y):
+            pending += zip(x, y, strict=True)
+        elif isinstance(x, Kernel) and isinstance(y, Kernel):
+            if not _same_kernel(x, y):
+                return False
+        elif x != y and not (
+            isinstance(x, sp.Expr) and isinstance(y, sp.Expr) and _same_scalar(x, y, set())
+        ):
+            return False
+    return True
+
+
+def _same_scalar(a: sp.Expr, b: sp.Expr, counters: set[sp.Symbol]) -> bool:
+    rng = random.Random(0)
+    symbols = sorted(symbols_of(a) | symbols_of(b), key=sp.default_sort_key)
+    slack = sp.Rational(1, 10**70) if precision_of(a, b) is None else sp.Rational(1, 10**13)
+
+    def draw(symbol: sp.Symbol) -> sp.Expr:
+        sign = -1 if symbol.is_nonpositive else 1
+        if symbol.is_integer or symbol in counters:
+            return sign * sp.Integer(rng.randrange(1, 13))
+        return sign * sp.Rational(rng.randrange(10**8, 10**9), 10**9 + 7)
+
+    for _ in range(4 if symbols else 1):
+        point = {symbol: draw(symbol) for symbol in symbols}
+        x, y = (substitute(side, point).replace(sp.Sum, _finite_sum) for side in (a, b))
+        if x != y and (
+            (x.is_Rational and y.is_Rational)
+            or not abs((x - y).evalf(80)) <= slack * abs(x.evalf())
+        ):
+            return False
+    return True
+
+
+def _finite_sum(*arguments: sp.Basic) -> sp.Expr:
+    total = sp.Sum(*arguments)
+    return total if total.free_symbols or total.has(sp.oo) else total.doit()

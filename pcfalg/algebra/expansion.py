@@ -1,0 +1,256 @@
+"""Exact expansion of products and finite sums, in a polynomial ring."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import singledispatch
+from typing import Any
+
+import sympy as sp
+from sympy.polys.rings import PolyRing
+
+from pcfalg import algebra
+from pcfalg.algebra.expression import (
+    Combination,
+    Convolution,
+    Delta,
+    Expression,
+    One,
+    Term,
+    combine,
+    convolve,
+    factors,
+    parts,
+)
+from pcfalg.algebra.geometric import Geometric
+from pcfalg.algebra.graph import fold, postorder
+from pcfalg.algebra.kernel import Alias, Kernel
+from pcfalg.errors import LimitError
+
+Polynomial = dict[int, Any]
+"""Coefficients by monomial. A monomial packs its exponents into one integer, so that multiplying
+monomials is adding integers."""
+
+
+def expand(expression: Expression, max_terms: int) -> Expression:
+    return algebra.series.binomial(distribute(expression, max_terms), longest=sp.oo)
+
+
+def terms(expression: Expression, max_terms: int) -> tuple[Term, ...]:
+    found = []
+    for coefficient, part in parts(distribute(expression, max_terms)):
+        for factor, _ in factors(part):
+            if not isinstance(factor, Kernel | One):
+                raise LimitError(
+                    f"No value of max_terms can list the terms of {factor!r}, which are infinitely "
+                    "many or depend on a symbol. Use .expand() or .collapse() to see them as sums."
+                )
+        powers = tuple((f, int(p) if p.is_Integer else p) for f, p in factors(part))
+        found.append(Term(coefficient, powers))
+    return tuple(found)
+
+
+def distribute(
+    expression: Expression,
+    max_terms: int,
+    *,
+    longest: Any = sp.oo,
+    multiply_out: bool = True,
+    keep: Callable[[Expression], bool] = lambda node: False,
+) -> Expression:
+    """The sum of products of the expression's atoms.
+
+    An atom is a kernel, an expectation, a node to `keep`, or a series or power of a sum whose
+    length is not a number up to `longest`. Unless `multiply_out` is set, coefficients stay in
+    factors, which spares them any cancellation.
+    """
+    plan = _Plan(expression, longest, keep)
+    degrees = plan.degrees(max_terms)
+    strides, stride = {}, 1
+    for atom, degree in degrees.items():
+        strides[atom], stride = stride, stride * (degree + 1)
+    lift, lower = _ring(plan.scalars()) if multiply_out else (lambda x: x, lambda x: x)
+    unit = lift(sp.S.One)
+
+    def visit(node: Expression, done: dict[Expression, Polynomial]) -> Polynomial:
+        if node in strides:
+            return {strides[node]: unit}
+        return _multiplied(node, plan, done, lift)
+
+    def monomial(packed: int) -> Expression:
+        exponents = ((a, packed // strides[a] % (degrees[a] + 1)) for a in strides)
+        return convolve((atom, sp.Integer(exponent)) for atom, exponent in exponents if exponent)
+
+    polynomial = fold(expression, plan.operands, visit)
+    return combine((lower(value), monomial(packed)) for packed, value in polynomial.items())
+
+
+class _Plan:
+    """Which nodes of an expression open up, and how large the result will be."""
+
+    def __init__(self, root: Expression, longest: Any, keep: Callable[[Expression], bool]) -> None:
+        self.root, self.longest, self.keep = root, longest, keep
+
+    def is_short(self, n: sp.Expr) -> bool:
+        return bool(n.is_Integer and n <= self.longest)
+
+    def powers(self, node: Convolution) -> list[tuple[Expression, int]]:
+        """The factors, with each power that stays closed wrapped up as an atom."""
+        return [
+            (f, int(p)) if self.opens(f, p) else (Convolution(((f, p),)), 1)
+            for f, p in node.factors
+        ]
+
+    def opens(self, factor: Expression, power: sp.Expr) -> bool:
+        return self.is_short(power) or (power.is_Integer and isinstance(factor, Kernel))
+
+    def operands(self, node: Expression) -> list[Expression]:
+        if self.is_atom(node):
+            return []
+        return (
+            [f for f, _ in self.powers(node)]
+            if isinstance(node, Convolution)
+            else [*node._operands]
+        )
+
+    def is_atom(self, node: Expression) -> bool:
+        if isinstance(node, Convolution):
+            return len(node.factors) == 1 and not self.opens(*node.factors[0])
+        if isinstance(node, Geometric):
+            return not self.is_short(node.n)
+        return self.keep(node) or not isinstance(node, Combination | Delta | Alias)
+
+    def scalars(self) -> Iterable[sp.Expr]:
+        for node in postorder([self.root], self.operands):
+            if isinstance(node, Combination):
+                yield from (coefficient for coefficient, _ in node.parts)
+            elif isinstance(node, Geometric) and not self.is_atom(node):
+                yield from (node.start, node.ratio, node.inflow)
+
+    def degrees(self, max_terms: int) -> dict[Expression, int]:
+        """The highest power of each atom. Raises, at once, if there may be too many terms."""
+
+        def visit(
+            node: Expression, done: dict[Expression, Any]
+        ) -> tuple[int, dict[Expression, int]]:
+            count, degrees = 1, {node: 1} if self.is_atom(node) else {}
+            if isinstance(node, Combination | Alias) and not degrees:
+                count = sum(done[operand][0] for operand in node._operands)
+                for operand in node._operands:
+                    for atom, degree in done[operand][1].items():
+                        degrees[atom] = max(degrees.get(atom, 0), degree)
+            elif not degrees and not isinstance(node, Delta):
+                series = isinstance(node, Geometric)
+                for operand, power in (
+                    [(node.base, int(node.n) - 1)] if series else self.powers(node)
+                ):  # type: ignore[attr-defined, arg-type]
+                    count *= _multisets(max(done[operand][0], 1) + series, power, max_terms)
+                    for atom, degree in done[operand][1].items():
+                        degrees[atom] = degrees.get(atom, 0) + degree * power
+            count = min(count, math.prod(degree + 1 for degree in degrees.values()))
+            if count > max_terms:
+                raise LimitError(
+                    f"The expansion may have more than {max_terms:,} terms. Pass a larger "
+                    "max_terms, or keep the factored form: evaluators do not need the expansion."
+                )
+            return count, degrees
+
+        return fold(self.root, self.operands, visit)[1]
+
+
+def _multisets(kinds: int, size: int, cap: int) -> int:
+    """The number of ways to pick `size` things of `kinds` kinds, or some number above `cap`."""
+    return cap + 1 if min(kinds - 1, size) > 200 else math.comb(size + kinds - 1, size)
+
+
+def _times(a: Polynomial, b: Polynomial) -> Polynomial:
+    return _collected((i + j, x * y) for i, x in a.items() for j, y in b.items())
+
+
+def _collected(scaled: Iterable[tuple[int, Any]]) -> Polynomial:
+    total: Polynomial = {}
+    for packed, value in scaled:
+        total[packed] = total[packed] + value if packed in total else value
+    return total
+
+
+def _power(base: Polynomial, n: int, unit: Any) -> Polynomial:
+    """By the binomial theorem, on the first term and the rest."""
+    if n == 1 or not base:
+        return base
+    (packed, value), *others = base.items()
+    if not others:
+        return {packed * n: value**n}
+    rest, power, choose = dict(others), {0: unit}, 1
+    pieces: list[tuple[int, Any]] = []
+    for i in range(n + 1):
+        pieces += _times({packed * (n - i): choose * value ** (n - i)}, power).items()
+        power, choose = _times(power, rest) if i < n else {}, choose * (n - i) // (i + 1)
+    return _collected(pieces)
+
+
+@singledispatch
+def _multiplied(
+    node: Expression, plan: _Plan, done: dict[Any, Polynomial], lift: Any
+) -> Polynomial:
+    return done[node.source] if isinstance(node, Alias) else {0: lift(sp.S.One)}
+
+
+@_multiplied.register
+def _(node: Combination, plan: _Plan, done: dict[Any, Polynomial], lift: Any) -> Polynomial:
+    scaled = [(lift(coefficient), done[part]) for coefficient, part in node.parts]
+    return _collected((i, c * x) for c, polynomial in scaled for i, x in polynomial.items())
+
+
+@_multiplied.register
+def _(node: Convolution, plan: _Plan, done: dict[Any, Polynomial], lift: Any) -> Polynomial:
+    product = {0: lift(sp.S.One)}
+    for factor, power in plan.powers(node):
+        product = _times(product, _power(done[factor], power, lift(sp.S.One)))
+    return product
+
+
+@_multiplied.register
+def _(node: Geometric, plan: _Plan, done: dict[Any, Polynomial], lift: Any) -> Polynomial:
+    weights, ratio, inflow = [lift(node.start)], lift(node.ratio), lift(node.inflow)
+    for _ in range(int(node.n) - 1):
+        weights.append(ratio * weights[-1] + inflow)
+    power, pieces = {0: lift(sp.S.One)}, [(0, weights.pop())]
+    for weight in reversed(weights):
+        power = _times(power, done[node.base])
+        pieces += [(packed, weight * value) for packed, value in power.items()]
+    return _collected(pieces)
+
+
+def _ring(scalars: Iterable[sp.Expr]) -> tuple[Callable[[sp.Expr], Any], Callable[[Any], sp.Expr]]:
+    """The ways into and out of a ring of polynomials that holds all the scalars."""
+
+    def arguments(node: sp.Expr) -> tuple[sp.Expr, ...]:
+        if node.is_Pow and node.exp.is_Integer and 0 < node.exp <= 64:
+            return (node.base,)
+        return node.args if node.is_Add or node.is_Mul else ()
+
+    nodes = list(postorder([sp.S.One, *scalars], arguments))
+    generators = [node for node in nodes if not arguments(node) and not node.is_Number]
+    if not generators:
+        return (lambda x: x), (lambda x: x)
+    bits = [node._prec for node in nodes if node.is_Float]
+    whole = all(node.is_Integer for node in nodes if node.is_Number)
+    domain = sp.RealField(max(bits)) if bits else sp.ZZ if whole else sp.QQ
+    ring = PolyRing(sp.symbols(f"x:{len(generators)}"), domain)
+    lifted = dict(zip(generators, ring.gens, strict=True))
+    for node in nodes:
+        below = [lifted[argument] for argument in arguments(node)]
+        if node.is_Number:
+            lifted[node] = ring(domain.from_sympy(node))
+        elif below and node.is_Pow:
+            lifted[node] = below[0] ** int(node.exp)
+        elif below:
+            lifted[node] = sum(below) if node.is_Add else math.prod(below)
+    monomials: dict[tuple[int, ...], sp.Expr] = {}
+
+    def lower(polynomial: Any) -> sp.Expr:
+        for exponents in polynomial.keys() - monomials.keys():
+            monomials[exponents] = sp.Mul(*map(sp.Pow, generators, exponents))
+        return sp.Add(*(domain.to_sympy(c) * monomials[e] for e, c in polynomial.items()))
+
+    return lifted.__getitem__, lower

@@ -1,0 +1,139 @@
+"""LaTeX for the convolution form, factored as in the papers."""
+
+from functools import singledispatch
+
+import sympy as sp
+
+from pcfalg.algebra.closed import named
+from pcfalg.algebra.expectation import Expectation
+from pcfalg.algebra.expression import (
+    Combination,
+    Convolution,
+    Delta,
+    Expression,
+    One,
+    operands,
+    parts,
+)
+from pcfalg.algebra.geometric import Geometric
+from pcfalg.algebra.graph import fold
+from pcfalg.algebra.kernel import Alias, Kernel, Reflected
+from pcfalg.algebra.linebreaks import broken
+from pcfalg.algebra.scalars import is_small, symbols_of, tidy, variable
+from pcfalg.algebra.series import Series, indexed
+from pcfalg.algebra.typeset import Printer, join
+
+Done = dict[Expression, str]
+
+
+def expression_latex(expression: Expression) -> str:
+    return broken(convolution_form(expression, Printer(expression.free_symbols)))
+
+
+def convolution_form(expression: Expression, printer: Printer) -> str:
+    def below(node: Expression) -> tuple[Expression, ...]:
+        return () if isinstance(node, Series) else operands(node)
+
+    return fold(expression, below, lambda node, done: _tex(node, done, printer))
+
+
+def _bracketed(text: str) -> str:
+    return rf"\left({text}\right)"
+
+
+def _raised(factor: Expression, text: str, power: sp.Expr, printer: Printer) -> str:
+    is_sum = len(parts(factor)) > 1 or (isinstance(factor, Series) and not _is_one_sum(text))
+    atomic = isinstance(factor, Kernel | Expectation | Alias) and not isinstance(factor, Series)
+    compound = not atomic or "^" in text.split(r"\left")[0]
+    if is_sum or (power != 1 and compound):
+        text = _bracketed(text)
+    return text if power == 1 else f"{text}^{{*{printer.parenthesize(power, 41, strict=True)}}}"
+
+
+def _is_one_sum(text: str) -> bool:
+    return text.startswith(r"\sum") and r"+ \sum" not in text
+
+
+@singledispatch
+def _tex(node: Kernel, done: Done, printer: Printer) -> str:
+    return node._tex(printer)
+
+
+@_tex.register
+def _(node: Reflected, done: Done, printer: Printer) -> str:
+    text = node.kernel._tex(printer)
+    if text.startswith((r"\mathrm", r"\mathit")):
+        word, _, rest = text.partition("}")
+        return rf"\widetilde{{{word}}}}}{rest}"
+    return rf"\tilde {text}"
+
+
+@_tex.register
+def _(node: Alias, done: Done, printer: Printer) -> str:
+    return _raised(node.source, done[node.source], sp.S.One, printer)
+
+
+@_tex.register
+def _(node: Delta, done: Done, printer: Printer) -> str:
+    return r"\delta_{0}"
+
+
+@_tex.register
+def _(node: One, done: Done, printer: Printer) -> str:
+    return "1"
+
+
+@_tex.register
+def _(node: Combination, done: Done, printer: Printer) -> str:
+    return join(
+        printer.doprint(tidy(c))
+        if isinstance(part, One)
+        else printer.scaled(tidy(c), _raised(part, done[part], sp.S.One, printer))
+        for c, part in node.parts
+    )
+
+
+@_tex.register
+def _(node: Convolution, done: Done, printer: Printer) -> str:
+    texts = [_raised(factor, done[factor], power, printer) for factor, power in node.factors]
+    # A sum sign governs all that follows it.
+    closed = [_bracketed(text) if text.startswith(r"\sum") else text for text in texts[:-1]]
+    return " * ".join([*closed, texts[-1]])
+
+
+@_tex.register
+def _(node: Geometric, done: Done, printer: Printer) -> str:
+    i = variable("i", integer=True, nonnegative=True)
+    body = printer.scaled(node.weight(i), _raised(node.base, done[node.base], i, printer))
+    return _sum(printer, i, sp.S.Zero, node.n - 1) + body
+
+
+@_tex.register
+def _(node: Expectation, done: Done, printer: Printer) -> str:
+    symbol = printer.doprint(node.law.symbol)
+    return rf"\mathrm{{E}}_{{{symbol}}}\left[{convolution_form(node.body, printer)}\right]"
+
+
+@_tex.register
+def _(node: Series, done: Done, printer: Printer) -> str:
+    texts = []
+    for term in indexed(node, node.collapsed):
+        term = named(term, {symbol.name for symbol in node.free_symbols})
+        atoms = sorted(term.powers, key=lambda atom: atom._order)
+        body = " * ".join(
+            _raised(atom, convolution_form(atom, printer), term.powers[atom], printer)
+            for atom in atoms
+        )
+        outside, inside = term.coefficient, sp.S.One
+        if indices := [limits[0] for limits in term.ranges]:
+            outside, inside = outside.as_independent(*indices, as_Add=False)
+        if is_small(inside, 200) and symbols_of(inside) and not node.collapsed:
+            inside = sp.powsimp(inside)
+        sums = "".join(_sum(printer, *limits) for limits in term.ranges)
+        body = printer.scaled(inside, body or r"\delta_{0}")
+        texts.append(printer.scaled(tidy(outside), sums + body))
+    return join(texts)
+
+
+def _sum(printer: Printer, index: sp.Symbol, first: sp.Expr, last: sp.Expr) -> str:
+    return rf"\sum_{{{printer.doprint(index)}={first}}}^{{{printer.doprint(last)}}} "

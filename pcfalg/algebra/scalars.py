@@ -1,0 +1,172 @@
+"""Scalars are SymPy's job. This module gets them in, and handles the very deep ones."""
+
+import numbers
+from collections.abc import Mapping
+from contextlib import suppress
+from decimal import Decimal
+from typing import Any, TypeAlias
+
+import sympy as sp
+from sympy.concrete.expr_with_limits import ExprWithLimits
+from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
+
+from pcfalg.algebra.graph import fold, postorder
+from pcfalg.errors import ModelError
+
+Scalar: TypeAlias = Any
+"""An int, float, Fraction, NumPy scalar or SymPy expression."""
+
+ROUNDING = 1e-14
+"""Floats that differ by less than this, relatively, are meant to be equal."""
+
+
+class Variable(sp.Dummy):
+    """A symbol of our own: never equal to a user's, and the same in every Python process."""
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(self.name)
+
+
+def variable(name: str, **assumptions: bool) -> sp.Symbol:
+    return Variable(name, dummy_index=0, **assumptions)
+
+
+r = variable("r", nonnegative=True)
+k = variable("k", nonnegative=True)
+_EXPONENT = variable("l", integer=True, nonnegative=True)
+
+
+def is_scalar(value: object) -> bool:
+    return isinstance(value, sp.Expr | numbers.Real | Decimal) and not isinstance(value, bool)
+
+
+def scalar(value: Scalar, name: str, *, radial: bool = False) -> sp.Expr:
+    """`value` as a finite real SymPy scalar. Text is never parsed."""
+    if not is_scalar(value) or getattr(value, "is_Matrix", False):
+        raise ModelError(f"{name} must be a real number or a SymPy expression; got {value!r}.")
+    if isinstance(value, numbers.Rational):
+        value = sp.Rational(int(value.numerator), int(value.denominator))
+    elif isinstance(value, Decimal) and value.is_finite():
+        value = sp.Rational(*value.as_integer_ratio())
+    elif not isinstance(value, sp.Expr):
+        value = sp.Float(value if hasattr(value, "_mpf_") else float(value))
+    if not symbols_of(value) and not value.has(ExprWithLimits) and value.is_real is False:
+        raise ModelError(f"{name} must be real and finite; got {value}.")
+    if value is sp.nan:
+        raise ModelError(f"{name} must be real and finite; got nan.")
+    for symbol in symbols_of(value):
+        if not isinstance(symbol, sp.Symbol):
+            raise ModelError(
+                f"{name} must be built from plain symbols; got {value}. For a random parameter, "
+                "use a symbol and give its law in Cluster(marks=) or Mixed."
+            )
+        if symbol == k or (symbol == r and not radial):
+            raise ModelError(f"{name} must not depend on pa.{symbol}; got {value}.")
+    return value
+
+
+def scalars(values: Any, name: str) -> tuple[sp.Expr, ...]:
+    """A non-empty list, array or SymPy matrix of scalars."""
+    if not hasattr(values, "__len__") or isinstance(values, str | Mapping) or not len(values):
+        raise ModelError(f"{name} must be a non-empty list of numbers; got {values!r}.")
+    return tuple(scalar(value, name) for value in values)
+
+
+def _operands(expr: sp.Basic) -> tuple[sp.Basic, ...]:
+    """The arguments of sums, products and powers: the only nodes that our chains stack."""
+    return expr.args if expr.is_Add or expr.is_Mul or expr.is_Pow else ()
+
+
+_SYMBOLS: dict[sp.Basic, frozenset[sp.Symbol]] = {}
+
+
+def symbols_of(expr: sp.Basic) -> frozenset[sp.Symbol]:
+    """`expr.free_symbols`, remembered, so that each link of a long chain costs one step."""
+    if expr.is_Number:
+        return frozenset()
+    known = _SYMBOLS if len(_SYMBOLS) < 100_000 else {}
+    for node in postorder([expr], lambda node: () if node in known else _operands(node)):
+        if node not in known:
+            parts = [known[operand] for operand in _operands(node)]
+            known[node] = frozenset().union(*parts) if parts else frozenset(node.free_symbols)
+    return known[expr]
+
+
+def substitute(expr: sp.Expr, mapping: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """`expr` with all the symbols replaced at once."""
+
+    def open_operands(node: sp.Basic) -> tuple[sp.Basic, ...]:
+        return () if symbols_of(node).isdisjoint(mapping) else _operands(node)
+
+    def visit(node: sp.Basic, done: dict[sp.Basic, sp.Basic]) -> sp.Basic:
+        if open_operands(node):
+            return node.func(*(done[operand] for operand in node.args))
+        if geometric := as_geometric_sum(node):
+            return geometric_sum(*(substitute(part, mapping) for part in geometric))
+        return node.xreplace({old: mapping[old] for old in symbols_of(node) if old in mapping})
+
+    return fold(expr, open_operands, visit)
+
+
+def precision_of(*exprs: sp.Basic) -> int | None:
+    """The bits of the coarsest float in `exprs`, or None if they are exact."""
+    nodes = postorder(exprs, lambda node: node.args)
+    return min((node._prec for node in nodes if node.is_Float), default=None)
+
+
+def same_to_rounding(a: sp.Expr, b: sp.Expr) -> bool:
+    """Whether two scalars are plainly equal, or differ only in the last bits of their floats."""
+    if symbols_of(a) or symbols_of(b):
+        return a == b or (is_small(a - b) and sp.cancel(a - b) == 0)
+    bits = precision_of(a, b)
+    slack = 0 if bits is None else ROUNDING * sp.Integer(2) ** (53 - bits)
+    return bool(abs(sp.N(a - b, 30)) <= slack * abs(sp.N(b)))
+
+
+def is_small(expr: sp.Basic, size: int = 60) -> bool:
+    """Whether SymPy's polynomial routines will be quick on `expr`."""
+    for count, node in enumerate(postorder([expr], lambda node: node.args)):
+        if count > size or (node.is_Pow and node.exp.is_Integer and abs(node.exp) > size):
+            return False
+    return True
+
+
+def geometric_sum(ratio: sp.Expr, n: sp.Expr) -> sp.Expr:
+    """1 + ratio + ... + ratio**(n - 1), in a form that also holds at ratio = 1."""
+    if (ratio - 1).is_zero:
+        return n
+    if ratio.is_Float and n.is_Integer:
+        wide = sp.Float(ratio, precision=3 * ratio._prec)
+        return sp.Float((1 - wide**n) / (1 - wide), precision=ratio._prec)
+    if ratio.is_Rational:
+        return (1 - ratio**n) / (1 - ratio)
+    if n.is_Integer and n <= 32:
+        return sp.Add(*(ratio**i for i in range(n)))
+    return sp.Sum(ratio**_EXPONENT, (_EXPONENT, 0, n - 1))
+
+
+def as_geometric_sum(expr: sp.Basic) -> tuple[sp.Expr, sp.Expr] | None:
+    """The arguments from which `geometric_sum` made `expr`, if it did."""
+    if isinstance(expr, sp.Sum) and expr.variables == [_EXPONENT]:
+        return expr.function.xreplace({_EXPONENT: sp.S.One}), expr.limits[0][2] + 1
+    return None
+
+
+def kinks(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, ...]:
+    """Where `expr` may switch between formulas, as far as SymPy can tell. Some may be complex."""
+    free, found = sp.Dummy(real=True), set()
+    for relation in expr.rewrite(sp.Piecewise).atoms(Relational):
+        with suppress(NotImplementedError):
+            found.update(sp.solve((relation.lhs - relation.rhs).xreplace({x: free}), free))
+    return tuple(sorted(found, key=sp.default_sort_key))
+
+
+def tidy(expr: sp.Expr) -> sp.Expr:
+    """A coefficient as one would write it by hand. For display, never in a hot path."""
+    if not symbols_of(expr) or not is_small(expr, 200):
+        return expr
+    candidates = [sp.factor_terms(expr), expr]
+    if is_small(expr) and precision_of(expr) is None and not expr.has(ExprWithLimits, AppliedUndef):
+        candidates.insert(0, sp.factor(expr))
+    return min(candidates, key=sp.count_ops)
