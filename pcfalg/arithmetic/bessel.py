@@ -1,0 +1,124 @@
+"""Normalised Bessel functions in double precision, where SciPy's overflow, cancel or give NaN."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+
+def _special() -> Any:
+    from scipy import special
+
+    return special
+
+
+def rising(x: Any, s: Any) -> Any:
+    """Γ(x + s) / Γ(x). SciPy's `poch` loses three digits for x in the thousands."""
+    if np.ndim(x) or x < 100 or abs(s) > x / 4:
+        return _special().poch(x, s)
+
+    def stirling(z: float) -> float:
+        return (1 / 12 - (1 / 360 - 1 / (1260 * z * z)) / (z * z)) / z
+
+    rest = (x + s - 0.5) * math.log1p(s / x) - s + stirling(x + s) - stirling(x)
+    return x**s * math.exp(rest)
+
+
+def _series(order: float, quarter: Any) -> Any:
+    """1 - wave(order, x) for x² / 4 = quarter ≤ order + 1."""
+    total = 0.0
+    for j in range(18, 0, -1):
+        total = quarter / (j * (order + j)) * (1 - total)
+    return total
+
+
+def wave(order: float, x: Any) -> Any:
+    """Γ(order + 1) (2/x)**order J_order(x), which is 1 at 0."""
+    x = np.abs(x)
+    if order in (-0.5, 0):
+        return _special().j0(x) if order == 0 else np.cos(x)
+    near = x * x <= 4 * (order + 1)
+    values, far = np.empty(np.shape(x)), x[~near]
+    values[near] = 1 - _series(order, x[near] ** 2 / 4)
+    if order == 0.5:
+        values[~near] = np.sin(far) / far
+    elif order == 1:
+        values[~near] = 2 * _special().j1(far) / far
+    elif order == 1.5:
+        values[~near] = 3 * (np.sin(far) / far - np.cos(far)) / far**2
+    else:
+        values[~near] = _front(order, far) * _special().jv(order, far)
+    return values
+
+
+def _front(order: float, x: Any) -> Any:
+    return np.exp(math.lgamma(order + 1) + order * np.log(2 / x))
+
+
+def wave_drop(order: float, x: Any) -> Any:
+    """1 - wave(order, x)."""
+    near = x * x <= 4 * (order + 1)
+    values = np.empty(np.shape(x))
+    values[near], values[~near] = _series(order, x[near] ** 2 / 4), 1 - wave(order, x[~near])
+    return values
+
+
+def damped_wave(order: float, x: Any) -> Any:
+    """exp(-x) wave(order, ix)."""
+    near = x * x <= 4 * (order + 1)
+    far = np.where(near, 1.0, x)
+    asymptotic = (1 - (4 * order**2 - 1) / (8 * far)) / np.sqrt(2 * np.pi * far)
+    scaled = np.where(far > 1e9, asymptotic, _special().ive(order, far))
+    series = np.exp(-x) * (1 - _series(order, -(np.where(near, x, 0) ** 2) / 4))
+    return np.where(near, series, _front(order, far) * scaled)
+
+
+def hankel(order: float, x: Any) -> Any:
+    """The slowly varying amplitude a for which wave(order, x) = Re(a exp(ix))."""
+    elementary = order % 1 == 0.5
+    far = (np.abs(x) > 30 + order**2) | elementary
+    values, z = np.empty(np.shape(x), complex), x[far]
+    total: Any = 1.0
+    for j in range(int(order + 0.5) if elementary else 16, 0, -1):
+        total = 1 + total * (1j * (4 * order**2 - (2 * j - 1) ** 2) / (8 * j) / z)
+    values[far] = total * np.exp(-0.5j * np.pi * (order + 0.5)) * np.sqrt(2 / np.pi / z)
+    if not elementary:
+        values[~far] = _special().hankel1e(order, x[~far])
+    return values * (math.gamma(order + 1) * (2 / x) ** order)
+
+
+def matern(order: float, x: Any, shift: float = 0) -> Any:
+    """2**(1 - order) x**order K_order(x) / Γ(order + shift): the Matérn correlation for shift 0."""
+    if np.ndim(order):
+        return np.vectorize(matern)(order, x, shift)
+    x = np.asarray(x, float)
+    if order >= 20:
+        return _gamma_mixture(order, x) / _gamma_mixture(order, np.zeros(())) / rising(order, shift)
+    special = _special()
+    at_zero = 1 / special.poch(order, shift) if order > 0 else np.inf
+    inner = np.clip(x, 1e-290, 2e3)
+    with np.errstate(over="ignore", invalid="ignore"):
+        bessel = special.kve(order, inner)
+        values = bessel * (inner / 2) ** order * np.exp(-inner) * (2 / math.gamma(order + shift))
+    if order < 0.1:  # so rough that even the smallest floats differ from 0
+        values = np.where(x < 1e-290, _near_zero(order, x) / math.gamma(order + shift), values)
+    return np.where((x == 0) | ((order > 0) & (bessel > 1e290)), at_zero, values)
+
+
+def _near_zero(order: float, x: Any) -> Any:
+    logarithm = np.log(np.clip(x, 5e-324, 1)) - math.log(2)
+    if abs(order) < 1e-14:
+        return -2 * (logarithm + np.euler_gamma)
+    if order <= -1:
+        return math.gamma(-order) * np.exp(2 * order * logarithm)
+    tilt = math.lgamma(1 - order) - math.lgamma(1 + order)
+    return -math.gamma(order) * np.expm1(2 * order * logarithm + tilt)
+
+
+def _gamma_mixture(order: float, x: Any) -> Any:
+    """E exp(-x² / 4T) for a gamma variable T, up to a factor, by trapezoids around the saddle."""
+    ratio = np.minimum(x / order, 1e100)[..., None]
+    root = np.hypot(1, ratio)
+    width = 1 / np.sqrt(order * root)
+    u = np.log((1 + root) / 2) + width * np.arange(-14, 10, 0.5)
+    return (width * np.exp(order * (u - np.expm1(u) - ratio**2 / 4 * np.exp(-u)))).sum(-1)

@@ -1,0 +1,69 @@
+"""Double precision, on NumPy arrays."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pcfalg.arithmetic import bessel
+
+
+class Double:
+    exact = False
+    digits = 16
+    eps = 2.0**-52
+    pi, i, inf = math.pi, 1j, math.inf
+    number = float
+    exp, expm1, log, log1p = np.exp, np.expm1, np.log, np.log1p
+    sqrt, sin, cos = np.sqrt, np.sin, np.cos
+    real, where = staticmethod(np.real), staticmethod(np.where)
+    wave, wave_drop = staticmethod(bessel.wave), staticmethod(bessel.wave_drop)
+    hankel, matern = staticmethod(bessel.hankel), staticmethod(bessel.matern)
+    damped_wave = staticmethod(bessel.damped_wave)
+
+    @cached_property
+    def special(self) -> Any:
+        from scipy import special  # a third of the import time of the whole package
+
+        return special
+
+    def array(self, values: Any) -> Any:
+        return np.asarray(values, float)
+
+    def correlate(self, long: Any, short: Any) -> Any:
+        return np.correlate(long, short)
+
+    def half(self, n: Any) -> float:
+        return float(n / 2)
+
+    def gamma(self, x: Any) -> Any:
+        return math.gamma(x) if np.ndim(x) == 0 and x < 170 else self.special.gamma(x)
+
+    def erfc(self, x: Any) -> Any:
+        return self.special.erfc(x)
+
+    def erf(self, x: Any) -> Any:
+        return self.special.erf(x)
+
+    def power1p(self, x: Any, exponent: Any) -> Any:
+        return np.exp(exponent * np.log1p(x))
+
+    def rising(self, x: Any, s: Any) -> Any:
+        return bessel.rising(x, s)
+
+    def ball_volume(self, dim: int) -> float:
+        return math.exp(dim / 2 * math.log(math.pi) - math.lgamma(dim / 2 + 1))
+
+    def gammainc(self, a: float, x: Any) -> Any:
+        return -np.expm1(-x) if a == 1 else self.special.gammainc(a, x)
+
+    def betainc(self, a: Any, b: Any, x: Any, rest: Any) -> Any:
+        direct, mirrored = self.special.betainc(a, b, x), self.special.betainc(b, a, rest)
+        return np.where((x > 0.5) & (mirrored < 0.9), 1 - mirrored, direct)
+
+    def cap(self, dim: int, height: Any) -> Any:
+        return self.special.betainc((dim + 1) / 2, (dim + 1) / 2, np.clip(height, 0, 1))
+
+
+DOUBLE = Double()

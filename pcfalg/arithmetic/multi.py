@@ -1,0 +1,126 @@
+"""Any precision, on NumPy arrays of mpmath numbers."""
+
+from functools import cache
+from typing import Any
+
+import mpmath
+import numpy as np
+
+
+def _elementwise(method: Any) -> Any:
+    """Lets a function of scalars take arrays."""
+
+    def apply(self: "Multi", *arguments: Any) -> Any:
+        return np.frompyfunc(lambda *x: method(self, *x), len(arguments), 1)(*arguments)
+
+    return apply
+
+
+class Multi:
+    """Its numbers belong to a context of its own, so the user's `mpmath.mp` is left alone."""
+
+    exact = False
+    where = staticmethod(np.where)
+
+    def __init__(self, digits: int) -> None:
+        self.digits, self.mp = digits, mpmath.mp.clone()
+        mp = self.mp
+        mp.dps = digits
+        self.eps, self.pi, self.i, self.inf = +mp.eps, +mp.pi, mp.j, mp.inf
+        for name in ("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "erf", "erfc", "gamma"):
+            setattr(self, name, np.frompyfunc(getattr(mp, name), 1, 1))
+        self.real = np.frompyfunc(mp.re, 1, 1)
+
+    def number(self, value: Any) -> Any:
+        if getattr(value, "is_Rational", False):
+            return self.mp.mpf(value.p) / value.q
+        return self.mp.mpf(value)
+
+    def array(self, values: Any) -> Any:
+        return np.frompyfunc(self.mp.mpf, 1, 1)(np.asarray(values, object))
+
+    def correlate(self, long: Any, short: Any) -> Any:
+        shifts = range(len(long) - len(short) + 1)
+        return np.array([self.mp.fdot(long[i : i + len(short)], short) for i in shifts], object)
+
+    def half(self, n: Any) -> Any:
+        return self.mp.mpf(n) / 2
+
+    def power1p(self, x: Any, exponent: Any) -> Any:
+        return (x + 1) ** exponent
+
+    def rising(self, x: Any, s: Any) -> Any:
+        return self.mp.rf(x, s)
+
+    def ball_volume(self, dim: int) -> Any:
+        return self.pi ** self.half(dim) / self.mp.gamma(self.half(dim) + 1)
+
+    @_elementwise
+    def gammainc(self, a: Any, x: Any) -> Any:
+        return self.mp.gammainc(a, 0, x, regularized=True)
+
+    @_elementwise
+    def betainc(self, a: Any, b: Any, x: Any, rest: Any) -> Any:
+        if x > 0.5:
+            with self.mp.extradps(self.digits):
+                return 1 - self.mp.betainc(b, a, 0, max(rest, 0), regularized=True)
+        return self.mp.betainc(a, b, 0, x, regularized=True)
+
+    @_elementwise
+    def cap(self, dim: int, height: Any) -> Any:
+        height = min(max(height, 0), 1)
+        return self.betainc(self.half(dim + 1), self.half(dim + 1), height, 1 - height)
+
+    @_elementwise
+    def wave(self, order: Any, x: Any) -> Any:
+        return self.mp.hyp0f1(order + 1, -(self.mp.mpf(x) ** 2) / 4)
+
+    @_elementwise
+    def wave_drop(self, order: Any, x: Any) -> Any:
+        if x > 1:
+            return 1 - self.wave(order, x)
+        return x**2 / (4 * (order + 1)) * self.mp.hyp1f2(1, 2, order + 2, -(x**2) / 4)
+
+    @_elementwise
+    def damped_wave(self, order: Any, x: Any) -> Any:
+        return self.mp.exp(-x) * self.mp.hyp0f1(order + 1, x**2 / 4)
+
+    @_elementwise
+    def hankel(self, order: Any, x: Any) -> Any:
+        mp = self.mp
+        front = mp.gamma(order + 1) * (2 / x) ** order
+        if order % 1 == 0 and x < 1.2 * self.digits + order**2 + 5:
+            with mp.extradps(int(x / 2)):
+                return front * self._hankel_series(int(order), x) * mp.expj(-x)
+        total = term = mp.mpc(1)
+        for j in range(1, int(2 * min(x, 10**6) + order + 2)):
+            term *= 1j * (4 * order**2 - (2 * j - 1) ** 2) / (8 * j * x)
+            total += term
+            if abs(term) < self.eps:
+                break
+        return front * total * mp.expjpi(-(order + 0.5) / 2) * mp.sqrt(2 / mp.pi / x)
+
+    def _hankel_series(self, n: int, x: Any) -> Any:
+        """J_n + iY_n from the power series: mpmath takes a slow limit for whole orders."""
+        mp, half = self.mp, x / 2
+        y = -sum(mp.fac(n - j - 1) / mp.fac(j) * half ** (2 * j - n) for j in range(n))
+        term, digamma = half**n / mp.fac(n), mp.harmonic(n) - 2 * mp.euler
+        first, j = mp.zero, 0
+        while j < x or abs(term) > mp.eps * abs(first):
+            first, y, j = first + term, y - term * digamma, j + 1
+            term, digamma = -term * half**2 / (j * (n + j)), digamma + mp.one / j + mp.one / (n + j)
+        return mp.mpc(first, (y + 2 * mp.log(half) * first) / mp.pi)
+
+    def matern(self, order: Any, x: Any, shift: Any = 0) -> Any:
+        return self._matern(order, x) / self.mp.gamma(order + shift)
+
+    @_elementwise
+    def _matern(self, order: Any, x: Any) -> Any:
+        if x == 0:
+            return self.mp.gamma(order) if order > 0 else self.inf
+        return 2 * (x / 2) ** order * self.mp.besselk(order, x)
+
+
+@cache
+def multi(digits: int) -> Multi:
+    return Multi(digits)

@@ -1,0 +1,106 @@
+"""The uniform density on a ball, and the lens in which two balls overlap."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+
+from pcfalg.algebra.conditions import positive
+from pcfalg.algebra.kernel import Arithmetic, Factor, Kernel, Values
+from pcfalg.algebra.scalars import Scalar, scalar
+from pcfalg.kernels.sampling import at_distance
+
+
+class Ball(Kernel):
+    """The uniform density on the closed ball of a radius: the kernel of Matérn's cluster process.
+
+    >>> (kernels.Ball(1) ** 2).closed_form(1)
+    Piecewise((1/2 - r/4, r < 2), (0, True))
+    """
+
+    radius: Any
+
+    def __init__(self, radius: Scalar) -> None:
+        self._init(radius=scalar(radius, "radius"))
+        self._require(*positive("radius", self.radius))
+
+    def _density(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
+        return xp.where(r <= self.radius, 1 / (xp.ball_volume(dim) * self.radius**dim), 0)
+
+    def _cdf(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
+        return xp.where(r <= self.radius, (r / self.radius) ** dim, 1)
+
+    def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+        return xp.wave(xp.half(dim), k * self.radius)
+
+    def _drop(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+        return xp.wave_drop(xp.half(dim), k * self.radius)
+
+    def _within(self, xp: Arithmetic, c: Values, r: Values, dim: int) -> Values:
+        return _overlap(xp, c, self.radius, r, dim) * xp.ball_volume(dim) * r**dim
+
+    def _waves(self, xp: Arithmetic, k: Values, dim: int) -> Mapping[Any, Values]:
+        return {self.radius: xp.hankel(xp.half(dim), k * self.radius)}
+
+    @classmethod
+    def _merge(cls, factors: Sequence[Factor], dim: sp.Expr) -> Kernel | None:
+        if not all(power in (1, 2) for _, power, _ in factors):
+            return None
+        balls = [kernel for kernel, power, _ in factors for _ in range(power)]
+        if len(balls) > 2:
+            return None
+        return balls[0] if len(balls) == 1 else Lens(balls[0].radius, balls[1].radius)
+
+    def _lengths(self) -> Sequence[Values]:
+        return [self.radius]
+
+    _edges = _lengths
+
+    def _sample(self, rng: Any, n: int, dim: int) -> Values:
+        return at_distance(rng, self.radius * rng.random(n) ** (1 / dim), dim)
+
+
+class Lens(Kernel):
+    """Ball(a) * Ball(b): the volume that two balls share, over the product of their volumes."""
+
+    a: Any
+    b: Any
+    _equal: bool
+
+    def __init__(self, a: sp.Expr, b: sp.Expr) -> None:
+        self._init(a=a, b=b)
+        self._set(_equal=a == b)
+
+    def _computes(self, reading: str, dim: int) -> bool:
+        return reading != "mean" or self._equal
+
+    def _density(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
+        a, b, volume = self.a, self.b, xp.ball_volume(dim)
+        if self._equal:
+            return xp.where(
+                r < 2 * a, xp.cap(dim, (2 * a - r) / (4 * a)) * (2 / (volume * a**dim)), 0
+            )
+        return _overlap(xp, r, a, b, dim)
+
+    def _cdf(self, xp: Arithmetic, r: Values, dim: Any) -> Values | None:
+        if not self._equal:
+            return None
+        x, half = r / (2 * self.a), xp.half(dim + 1)
+        x = x if xp.exact else xp.where(x < 1, x, 1)
+        inside = xp.cap(dim, (1 - x) / 2) * (2 * x) ** dim * 2
+        return xp.where(r < 2 * self.a, inside + xp.betainc(half, half, x**2, 1 - x**2), 1)
+
+    def _edges(self) -> Sequence[Values]:
+        return [self.a + self.b] if self._equal else [self.a + self.b, abs(self.a - self.b)]
+
+
+def _overlap(xp: Arithmetic, r: Values, a: Values, b: Values, dim: Any) -> Values:
+    """The density of Lens(a, b): two caps, unless one ball lies within the other."""
+    volume = xp.ball_volume(dim)
+    nested, safe = r <= abs(a - b), r if xp.exact else xp.where(r > 0, r, a)
+    caps = sum(
+        xp.cap(dim, (a + b - safe) * (safe + (other - own)) / (4 * safe * own)) / other**dim
+        for own, other in ((a, b), (b, a))
+    )
+    larger = sp.Max(a, b) if xp.exact else xp.where(a > b, a, b)
+    return xp.where(nested, 1 / (volume * larger**dim), xp.where(r < a + b, caps / volume, 0))

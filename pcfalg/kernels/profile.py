@@ -1,0 +1,159 @@
+"""The numerics of a radial profile: its mass, transform and samples, by quadrature."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.rules import double_exponential
+from pcfalg.arithmetic.window import window
+from pcfalg.errors import AccuracyError, ModelError
+from pcfalg.kernels.sampling import at_distance
+
+_GAUSS = np.polynomial.legendre.leggauss(24)
+
+
+def _at(function: Any, r: Any) -> Any:
+    """A formula without r arrives as a number."""
+    with np.errstate(all="ignore"):
+        return (function(r) if callable(function) else function) + np.zeros(np.shape(r))
+
+
+class Profile:
+    """A profile with numbers for its parameters, in `dim` dimensions."""
+
+    def __init__(
+        self,
+        profile: Callable[[Any], Any],
+        cases: Sequence[tuple[Any, Any]],
+        edges: Sequence[float],
+        dim: int,
+        resolution: int,
+    ) -> None:
+        self.profile, self.cases, self.edges = profile, cases, edges
+        self.dim, self.resolution = dim, resolution
+        self.surface = dim * DOUBLE.ball_volume(dim)
+        self.lowest, self.highest = self._support()
+        r, weights = self._rule(self.lowest, 0.05 / resolution)
+        masses = np.cumsum(weights * self._values(r))
+        self.mass = masses[-1]
+        self.lengths = r[np.searchsorted(masses, self.mass * np.array([0.1, 0.9]))].tolist()
+        # Shrinking with the resolution, it lets the doubling expose detail between the edges.
+        self.wave_scale = min(np.diff([0, *edges]), default=0) / resolution
+        self._last: tuple[Any, Any] = (None, None)
+
+    def _values(self, r: Any) -> Any:
+        return np.nan_to_num(_at(self.profile, r), nan=0, posinf=0)
+
+    def _support(self) -> tuple[float, float]:
+        """The distances between which all but 1e-18 of the mass lies."""
+        limit = min(200, 600 / self.dim)
+        middles = [(a + b) / 2 for a, b in itertools.pairwise([0, *self.edges])]
+        r = np.union1d(np.exp(np.arange(-limit, limit, 0.01)), middles)
+        values = _at(self.profile, r)
+        known = np.isfinite(values)
+        r, mass = r[known], values[known] * r[known] ** self.dim
+        if not len(r) or not mass.max() > 0 or mass.min() < -1e-14 * mass.max():
+            found = (
+                f"it is negative at r = {r[mass.argmin()]:.6g}" if mass.any() else "it is 0 or NaN"
+            )
+            raise ModelError(f"profile must be at least 0, and positive somewhere; {found}.")
+        first, last = np.flatnonzero(mass > 1e-18 * mass.max())[[0, -1]]
+        for end, inner, place in ((0, 1, "near 0"), (len(r) - 1, -2, "far out")):
+            if end in (first, last):
+                if mass[end] >= mass[inner] * (1 - 1e-9):
+                    raise ModelError(f"profile is not integrable {place} in dimension {self.dim}.")
+                raise AccuracyError(
+                    f"profile is too nearly not integrable {place} to normalise it."
+                )
+        return r[first - 1], r[last + 1]
+
+    def _rule(self, lowest: float, step: float) -> tuple[Any, Any]:
+        """Ascending nodes, and weights for an integral over space. Edges may be singular."""
+        count = math.ceil(math.log(self.highest / lowest) / step)
+        if count > 200_000:
+            raise AccuracyError("The transform of this profile needs too many nodes.")
+        ends = np.geomspace(lowest, self.highest, count + 1)
+        for edge in self.edges:
+            ends = np.union1d(ends[np.abs(np.log(ends / edge)) > step / 2], [edge])
+        lower, upper = ends[:-1], ends[1:]
+        rough = np.isin(lower, self.edges) | np.isin(upper, self.edges)
+        half = (upper - lower)[~rough, None] / 2
+        graded = double_exponential(DOUBLE, [lower[rough], upper[rough]], 3, reach=40)
+        r = np.append(lower[~rough, None] + half * (1 + _GAUSS[0]), graded.nodes)
+        weights, order = np.append(half * _GAUSS[1], graded.weights), np.argsort(r)
+        return r[order], (weights * self.surface * r ** (self.dim - 1))[order]
+
+    def density(self, r: Any) -> Any:
+        values = _at(self.profile, r)
+        if np.isnan(values[r == 0]).any():  # a removable singularity, such as sin(r) / r
+            values = np.where(r == 0, _at(self.profile, np.array([self.lowest * 1e-20])), values)
+        return np.where(np.isnan(values) & (r > self.highest), 0, values) / self.mass
+
+    def transform(self, k: Any) -> tuple[Any, Any]:
+        """The transform, and 1 less the transform, each to its own relative accuracy."""
+        if self._last[0] is not k:
+            distinct, place = np.unique(np.abs(k), return_inverse=True)
+            both = np.zeros((2, len(distinct)))
+            both[0, distinct == 0] = 1
+            bands = np.floor(np.log(distinct[distinct > 0]) / 2)
+            for band in np.unique(bands):
+                chosen = np.flatnonzero(distinct > 0)[bands == band]
+                both[:, chosen] = self._band(distinct[chosen])
+            self._last = k, both[:, place.reshape(np.shape(k))]
+        return self._last[1][0], self._last[1][1]
+
+    def _band(self, k: Any) -> tuple[Any, Any]:
+        cut, order, m = window(DOUBLE), self.dim / 2 - 1, self.resolution
+        reach = self.edges[-1] if self.edges else 0
+        lowest = self.lowest * min(1, 1 / (k[-1] * self.lengths[0]))
+        r, weights = self._rule(lowest, 36 / (k[-1] * reach + cut.end * m))
+        values = self._values(r) / self.mass
+        near, far = np.searchsorted(r, [0.5 / k[-1], reach + cut.end * m / k[0]])
+        # A constant has no transform. Taking out the peak keeps rounding below a fast decay.
+        peak = self.density(np.zeros(1))[0]
+        flat = far < len(r) and not reach and abs(values[far] - peak) < abs(peak) / 2
+        masses = weights * (values - peak * flat)
+        term, squares, drop = masses[:near], (r[:near] * k[-1]) ** 2 / 4, 0
+        for j in range(1, 9):
+            term = term * squares / (-j * (order + j))
+            drop -= term.sum() * (k / k[-1]) ** (2 * j)
+        transform, drop = masses[:near].sum() - drop, drop + masses[far:].sum()
+        for rows in np.array_split(np.arange(len(k)), 1 + len(k) * (far - near) // 100_000):
+            x = np.outer(k[rows], r[near:far])
+            wave = DOUBLE.wave(order, x)
+            if r[max(far - 1, 0)] > reach:
+                wave *= cut((x - k[rows, None] * reach) / m)
+            transform[rows] += wave @ masses[near:far]
+            drop[rows] += (1 - wave) @ masses[near:far]
+        return transform, 1 - transform if flat else drop
+
+    def waves(self, k: Any) -> dict[float, Any]:
+        """Each piece is an integral up from its left end, less one up from its right end."""
+        ends = [0, *self.edges]
+        middles = [(a + b) / 2 for a, b in itertools.pairwise([*ends, 3 * ends[-1]])]
+        pieces = [
+            next((f for f, where in self.cases if _at(where, x)), 0) for x in np.array(middles)
+        ]
+        u, weights, _ = double_exponential(DOUBLE, [0, 45], 2 * self.resolution, reach=50)
+        found = {}
+        for end, left, right in zip(ends, [0, *pieces], pieces, strict=False):
+            z = end + 1j * u / k[..., None]
+            jump = np.nan_to_num(_at(right, z) - _at(left, z), posinf=0, neginf=0)
+            hankel = DOUBLE.hankel(self.dim / 2 - 1, k[..., None] * z if end else 1j * u)
+            if not end:  # exactly real here: no rounding may leak from the even part of the profile
+                along = jump.imag * ((hankel * 1j ** (self.dim - 1)).real * u ** (self.dim - 1))
+                found[end] = -along @ (weights * np.exp(-u)) / k**self.dim
+            else:
+                found[end] = (jump * hankel * z ** (self.dim - 1)) @ (weights * np.exp(-u)) * 1j / k
+        return {end: amplitude * self.surface / self.mass for end, amplitude in found.items()}
+
+    def sample(self, rng: np.random.Generator, n: int) -> Any:
+        """By inverting the distribution function, linearly between nodes 0.1% apart."""
+        r, weights = self._rule(self.lowest, 0.02)
+        masses = weights * self._values(r)
+        middle = np.cumsum(masses) - masses / 2
+        return at_distance(rng, np.interp(rng.random(n) * masses.sum(), middle, r), self.dim)
