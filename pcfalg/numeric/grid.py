@@ -1,0 +1,148 @@
+"""The trapezoid rule in log k, on which every inversion rests.
+
+h(r) = c ∫ F(k) wave(kr) k**d d(log k), with c = 2 / ((4π)**(d/2) Γ(d/2)).
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pcfalg.arithmetic.window import window
+from pcfalg.errors import AccuracyError
+
+
+class Estimate(NamedTuple):
+    """Values, and a bound on their error: one for all, or one for each."""
+
+    value: Any
+    error: Any
+
+
+class Samples(NamedTuple):
+    """The terms of the rule, from the node of index `first` on."""
+
+    first: int
+    terms: Any
+    complete: bool
+    """Whether the terms beyond the last are negligible."""
+
+
+@cache
+def _constant(xp: Any, dim: int) -> Any:
+    return 2 / ((4 * xp.pi) ** xp.half(dim) * xp.gamma(xp.half(dim)))
+
+
+class Grid:
+    """The nodes k = exp(n / density), `refinement` times denser than smooth transforms need."""
+
+    def __init__(self, xp: Any, dim: int, refinement: int, goal: float) -> None:
+        self.xp, self.dim, self.refinement = xp, dim, refinement
+        self.density = window(xp).density * refinement
+        self.step = _constant(xp, dim) / self.density
+        self.negligible = goal / (300 * self.density)
+
+    def index(self, k: Any) -> int:
+        return math.floor(math.log(k) * self.density)
+
+    def nodes(self, first: int, last: int) -> Any:
+        if last - first > 2_000_000 // (1 if self.xp.digits <= 16 else 20):
+            raise AccuracyError("The Fourier inversion needs too many nodes at these distances.")
+        return self.xp.exp(self.xp.array(np.arange(first, last, dtype=float)) / self.density)
+
+    def terms(self, function: Callable[[Any], Any], first: int, last: int) -> Any:
+        k = self.nodes(first, last)
+        return self.xp.real(function(k)) * (k**self.dim * self.step)
+
+    def sample(
+        self,
+        function: Callable[[Any], Any],
+        lengths: tuple[float, float],
+        cap: float,
+        floor: float = 0,
+    ) -> Samples:
+        """The terms for floor ≤ k ≤ cap, as far out as they matter."""
+        density, small = self.density, self.negligible
+        stop = (
+            math.floor(min(math.log(cap) if cap < math.inf else math.inf, self._ceiling) * density)
+            + 2
+        )
+        folds = self.xp.digits * 2.3
+        last = min(stop, self.index(1.5 * folds**0.5 / lengths[0]))
+        first = min(last - density, self.index(1 / lengths[1]) - int(folds / self.dim * density))
+        if floor:
+            first = self.index(floor)
+            last = max(last, first + density)
+        terms, stretch = self.terms(function, first, last), 2 * density
+        while not floor and (abs(terms[0]) > small or abs(terms[0]) > abs(terms[density // 2])):
+            if first < -self._ceiling * density:
+                raise AccuracyError(
+                    "The correlations reach too far: the PCF diverges, or nearly so."
+                )
+            terms = np.concatenate([self.terms(function, first - stretch, first), terms])
+            first, stretch = first - stretch, 2 * stretch
+        stretch = 2 * density
+        while not (complete := abs(terms[-density // 8 :]).max() <= small) and last < stop:
+            further = min(stop, last + stretch)
+            terms = np.concatenate([terms, self.terms(function, last, further)])
+            last, stretch = further, 2 * stretch
+        if not complete and stop >= self._ceiling * density and cap < math.inf:
+            terms = (
+                terms * math.nan
+            )  # beyond the range of floats: a wider arithmetic must take over
+        return Samples(first, terms, complete)
+
+    @property
+    def _ceiling(self) -> float:
+        """The largest |log k| at which k**d and k² are safe."""
+        return 600 / max(self.dim, 2) if self.xp.digits <= 16 else 800
+
+    def at_origin(
+        self, function: Callable[[Any], Any], lengths: tuple[float, float], floor: float = 0
+    ) -> Estimate:
+        """The sum of all terms. A tail that follows a power of k is summed as a geometric series."""
+        cap = math.exp(min(4.6 * self.xp.digits - math.log(lengths[0]), self._ceiling - 1, 700))
+        _, terms, complete = self.sample(function, lengths, cap, floor)
+        value, error = terms.sum(), 8 * self.xp.eps * abs(terms).sum()
+        if complete:
+            return Estimate(value, error)
+        span = 8 * self.density
+        earliest, earlier, latest = terms[-2 * span - 1 :: span]
+        if not latest * earlier > 0 or not earlier * earliest > 0:
+            return Estimate(value, math.nan)
+        rates = [self.xp.log(a / b) / span for a, b in ((earlier, latest), (earliest, earlier))]
+        if rates[0] * span < 1e4 * self.xp.eps:
+            return Estimate(self.xp.inf if latest > 0 else -self.xp.inf, 0)
+        tail, check = (latest / self.xp.expm1(rate) for rate in rates)
+        return Estimate(
+            value + tail,
+            error + 10 * abs(tail - check) + abs(tail) * 8 * self.xp.eps / (rates[0] * span),
+        )
+
+
+def converge(
+    compute: Callable[[int, Any], Estimate], count: int, goal: float, limit: int = 64
+) -> Estimate:
+    """Double the resolution for each of `count` values until it has settled.
+
+    `compute` takes a resolution and the indices of the values that are still wanted.
+    """
+    wanted, resolution = np.arange(count), 1
+    value = compute(resolution, wanted).value
+    error = value * 0
+    while len(wanted):
+        resolution *= 2
+        if resolution > limit:
+            raise AccuracyError(
+                "The quadrature does not reach the tolerance at the finest resolution. Pass a larger "
+                "tol to lambdify; docs/numerics.md lists the models that are hard."
+            )
+        finer, noise = compute(resolution, wanted)
+        same = finer == value[wanted]
+        change = abs(np.where(same, 0, finer) - np.where(same, 0, value[wanted]))
+        value[wanted], error[wanted] = finer, change + noise
+        open_ended = (change == math.inf) | (change > goal * np.maximum(abs(finer), 1) + 4 * noise)
+        wanted = wanted[open_ended]
+    return Estimate(value, error)

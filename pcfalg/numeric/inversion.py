@@ -1,0 +1,152 @@
+"""The general route: radial Fourier inversion of a factored expression.
+
+A transform that is smooth in log k takes one pass of the filter. Where kernels have edges, the
+frequencies are split into regimes: in the lowest the transform is sampled as it is, and in each
+further one another group of edges is written as waves.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pcfalg.arithmetic.window import window
+from pcfalg.numeric.directions import anisotropic_part, cutoff
+from pcfalg.numeric.filter import invert
+from pcfalg.numeric.grid import Estimate, Grid, converge
+from pcfalg.numeric.program import Program, Transform
+from pcfalg.numeric.resonance import invert_waves
+from pcfalg.numeric.scalars import Scalars
+from pcfalg.numeric.waves import TooManyWaves
+
+
+class Inversion:
+    """h(r) for `order` d/2 - 1, or its mean over the ball of radius r for `order` d/2."""
+
+    def __init__(self, program: Program, scalars: Scalars, order: float, goal: float) -> None:
+        self.program, self.xp, self.order, self.goal = program, scalars.xp, order, goal
+        self.first = Transform(program, scalars, goal)
+        self._finer = {1: self.first}
+
+    def transform(self, resolution: int) -> Transform:
+        if resolution not in self._finer:
+            self._finer[resolution] = Transform(
+                self.program, self.first.scalars, self.goal, resolution
+            )
+        return self._finer[resolution]
+
+    def __call__(self, r: Any) -> Estimate:
+        value, error = self.isotropic_part(r)
+        if self.program.isotropic:
+            return Estimate(value, error)
+
+        def remainder(resolution: int, r: Any) -> Estimate:
+            transform = self.transform(resolution)
+            function = partial(anisotropic_part, transform)
+            return self._filtered(transform, function, r, resolution, cutoff(transform))
+
+        rest = self._converged(remainder, r, 512)
+        return Estimate(value + rest.value, error + rest.error)
+
+    def isotropic_part(self, r: Any) -> Estimate:
+        """The terms that have no factor that depends on the direction."""
+        if self.program.smooth:
+            return self._plain(1, r)
+        groups = _groups(self.first)
+        try:
+            regimes = range(len(groups) + 1) if groups else ()
+            estimates = [self._regime(groups, number, r) for number in regimes]
+        except TooManyWaves:
+            estimates = []
+        estimates = estimates or [self._converged(self._plain, r, 256)]
+        return Estimate(*map(sum, zip(*estimates, strict=True)))
+
+    def _converged(self, compute: Callable[[int, Any], Estimate], r: Any, limit: int) -> Estimate:
+        return converge(
+            lambda resolution, wanted: compute(resolution, r[wanted]), len(r), self.goal, limit
+        )
+
+    def _plain(self, resolution: int, r: Any) -> Estimate:
+        transform = self.transform(resolution)
+        return self._filtered(transform, lambda k: transform.at(transform.radial(k)), r, resolution)
+
+    def _filtered(
+        self, transform: Transform, function: Any, r: Any, refinement: int, cap: float = math.inf
+    ) -> Estimate:
+        """The inverse of `function`, which is taken as 0 beyond `cap`."""
+        grid, lengths = Grid(self.xp, transform.dim, refinement, self.goal), transform.lengths()
+        origin, inner = None, r
+        nearest = r.min()
+        if nearest == 0:
+            origin = r == 0
+            inner = np.where(origin, r.max() or self.xp.number(lengths[1]), r)
+            nearest = inner.min()
+        reach = min(1.5 * window(self.xp).end * refinement / float(nearest), 1e308)
+        samples = grid.sample(
+            function, lengths, cap if origin is not None and cap < math.inf else min(cap, reach)
+        )
+        value, error = invert(grid, samples, inner, self.order, transform.ulps, self.goal)
+        if origin is not None:
+            if samples.complete or cap < math.inf:
+                value[origin] = total = samples.terms.sum()
+                error[origin] = (8 + transform.ulps) * self.xp.eps * abs(total)
+            else:
+                value[origin], error[origin] = grid.at_origin(function, lengths)
+        return Estimate(value, error)
+
+    def _regime(self, groups: list[list[int]], number: int, r: Any) -> Estimate:
+        """The frequencies at which the first `number` groups are waves, and the others are not."""
+        cut = window(self.xp)
+
+        def compute(resolution: int, r: Any) -> Estimate:
+            transform = self.transform(resolution)
+            members = [[transform.kernels[index] for index in group] for group in groups]
+            scales = [min(kernel._wave_scale() for kernel in group) for group in members]
+
+            def share(k: Any) -> Any:
+                faded_in = math.prod(cut.rest(k * scale) for scale in scales[:number])
+                return faded_in * cut(k * scales[number]) if number < len(groups) else faded_in
+
+            refinement, cap, spread = 2 * resolution, math.inf, 0.0
+            if number < len(groups):  # the next group oscillates, with several harmonics
+                reach = max(max(kernel._edges()) for kernel in members[number])
+                first = min(self.first.kernels[index]._wave_scale() for index in groups[number])
+                refinement = 8 * resolution * 2 ** round(math.log2(reach / first))
+                cap, spread = cut.end / float(scales[number]), 12 * float(reach)
+            if number == 0:
+                return self._filtered(
+                    transform,
+                    lambda k: transform.at(transform.radial(k)) * share(k),
+                    r,
+                    refinement,
+                    cap,
+                )
+            split = [kernel for group in members[:number] for kernel in group]
+            scale = float(scales[number - 1])
+            near = 1.25 * scale + spread if tame else math.inf
+            grid = Grid(self.xp, transform.dim, refinement, self.goal)
+            return invert_waves(transform, grid, split, share, scale, cap, near, r, self.order)
+
+        others = [kernel for kernel in self.first.kernels if not kernel._edges()]
+        tame = all(
+            kernel._smooth or (not kernel._isotropic and self.first.dim > 1)
+            for kernel in others + self.first.random_kernels
+        )
+        return self._converged(compute, r, 16)
+
+
+def _groups(transform: Transform) -> list[list[int]]:
+    """The kernels with edges, by index, in groups of like size from the largest down."""
+    if any(kernel._edges() for kernel in transform.random_kernels):
+        return []
+    rough = [index for index, kernel in enumerate(transform.kernels) if kernel._edges()]
+    groups: list[list[int]] = []
+    largest = math.inf
+    for index in sorted(rough, key=lambda index: -transform.kernels[index]._wave_scale()):
+        if (scale := transform.kernels[index]._wave_scale()) < largest / 4:
+            groups.append([])
+            largest = scale
+        groups[-1].append(index)
+    return groups

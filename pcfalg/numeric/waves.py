@@ -1,0 +1,105 @@
+"""A transform at high frequencies, as a sum of waves with slowly varying amplitudes.
+
+A kernel with an edge at distance b has a transform that oscillates like cos(kb) for ever. Sums,
+products and quotients of such transforms are again sums of waves, at the sums of those distances.
+"""
+
+import operator
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+Key = tuple[int, ...]
+
+
+class TooManyWaves(Exception):
+    """There are too many distinct edges to follow all their sums."""
+
+
+class Basis:
+    """The edges that all waves of one computation are made of.
+
+    Waves are compared from the index `settled` on, before which they are being faded in.
+    """
+
+    def __init__(self, edges: Sequence[Any], settled: int, eps: Any) -> None:
+        self.edges, self.settled, self.eps = list(edges), settled, float(eps)
+        self.zero: Key = (0,) * len(self.edges)
+
+    def real_part(self, amplitudes: Mapping[Any, Any]) -> "Waves":
+        """Re Σ exp(i·edge·k)·amplitude."""
+        terms = {}
+        for edge, amplitude in amplitudes.items():
+            key = tuple(int(edge == known) for known in self.edges)
+            terms[key] = amplitude / 2
+            mirror = tuple(-n for n in key)
+            terms[mirror] = terms.get(mirror, 0) + np.conjugate(amplitude) / 2
+        return Waves(self, terms)
+
+    def frequency(self, key: Key) -> Any:
+        return sum(n * edge for n, edge in zip(key, self.edges, strict=True))
+
+
+class Waves:
+    """Σ exp(i·frequency·k)·amplitude(k), without the waves too faint to matter."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, basis: Basis, terms: dict[Key, Any]) -> None:
+        self.basis, self.terms = basis, terms
+
+    def _shares(self) -> dict[Key, float]:
+        """The largest share that each wave has in the whole."""
+        start = self.basis.settled
+        sizes = {key: abs(x[start::16] if np.ndim(x) else x) for key, x in self.terms.items()}
+        whole = sum(sizes.values()) + 1e-300
+        return {key: float(np.max(size / whole)) for key, size in sizes.items()}
+
+    def __add__(self, other: Any) -> "Waves":
+        terms = dict(self.terms)
+        for key, x in (
+            other.terms if isinstance(other, Waves) else {self.basis.zero: other}
+        ).items():
+            terms[key] = terms[key] + x if key in terms else x
+        return Waves(self.basis, terms)
+
+    def __mul__(self, other: Any) -> "Waves":
+        if not isinstance(other, Waves):
+            return Waves(self.basis, {key: x * other for key, x in self.terms.items()})
+        terms: dict[Key, Any] = {}
+        right = sorted(other._shares().items(), key=lambda item: -item[1])
+        for a, share in self._shares().items():
+            for b, other_share in right:
+                if share * other_share < self.basis.eps:
+                    break
+                key, product = tuple(map(operator.add, a, b)), self.terms[a] * other.terms[b]
+                terms[key] = terms[key] + product if key in terms else product
+            if len(terms) > 5000:
+                raise TooManyWaves
+        return Waves(self.basis, terms)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __rsub__(self, other: Any) -> "Waves":
+        return self * -1 + other
+
+    def __pow__(self, n: int) -> Any:
+        if n <= 1:
+            return self if n else 1
+        root = self ** (n // 2)
+        return root * root * self if n % 2 else root * root
+
+    def __rtruediv__(self, numerator: Any) -> "Waves":
+        """By 1 / (1 - x) = (1 + x)(1 + x²)(1 + x⁴)..., where x is the oscillating part."""
+        level = self.terms[self.basis.zero]
+        x = Waves(self.basis, {key: a / -level for key, a in self.terms.items() if any(key)})
+        result = x + 1
+        for _ in range(8):
+            x = x * x
+            shares = (x + 1)._shares()
+            x.terms = {key: a for key, a in x.terms.items() if shares[key] > self.basis.eps}
+            if not any(map(any, x.terms)):
+                break
+            result = result * (x + 1)
+        return result * (x + 1) * (numerator / level)
