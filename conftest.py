@@ -1,5 +1,7 @@
 """Names that every docstring example may use, and the settings shared by all tests."""
 
+import sys
+
 import matplotlib
 import numpy as np
 import pytest
@@ -14,7 +16,10 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def _doctest_names(doctest_namespace):
-    doctest_namespace.update(np=np, sp=sp, pa=pa)
-    for name in ("kernels", "counts", "correlations"):
-        doctest_namespace[name] = getattr(pa, name, None)
+def _names_and_figures(doctest_namespace):
+    doctest_namespace.update(
+        np=np, sp=sp, pa=pa, kernels=pa.kernels, counts=pa.counts, correlations=pa.correlations
+    )
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

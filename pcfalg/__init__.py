@@ -1,5 +1,51 @@
-"""Pair correlation functions of clustered point processes: formulas, LaTeX and evaluators."""
+"""Pair correlation functions of clustered point processes: formulas, LaTeX and evaluators.
 
+What this module exports is public, with `kernels`, `counts`, `correlations` and `estimate`.
+Every other module is private.
+"""
+
+from pcfalg import correlations, counts, kernels
+from pcfalg.algebra.expression import delta, one
+from pcfalg.algebra.scalars import k, r
 from pcfalg.errors import AccuracyError, Error, InputError, LimitError, ModelError, NoClosedForm
+from pcfalg.patterns import Box, PointPattern, estimate, read_points
+from pcfalg.processes.base import Poisson, Stationary, Superposition
+from pcfalg.processes.chain import Equilibrium, Iterated, MaternCluster, Thomas
+from pcfalg.processes.cox import Mixed, ShotNoiseGCox
+from pcfalg.processes.hawkes import Hawkes
+from pcfalg.processes.reproduction import Cluster, Generation
+from pcfalg.processes.weighted import Determinantal, Permanental
 
-__all__ = ["AccuracyError", "Error", "InputError", "LimitError", "ModelError", "NoClosedForm"]
+__all__ = [
+    "AccuracyError",
+    "Box",
+    "Cluster",
+    "Determinantal",
+    "Equilibrium",
+    "Error",
+    "Generation",
+    "Hawkes",
+    "InputError",
+    "Iterated",
+    "LimitError",
+    "MaternCluster",
+    "Mixed",
+    "ModelError",
+    "NoClosedForm",
+    "Permanental",
+    "PointPattern",
+    "Poisson",
+    "ShotNoiseGCox",
+    "Stationary",
+    "Superposition",
+    "Thomas",
+    "correlations",
+    "counts",
+    "delta",
+    "estimate",
+    "k",
+    "kernels",
+    "one",
+    "r",
+    "read_points",
+]

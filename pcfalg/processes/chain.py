@@ -1,0 +1,284 @@
+"""The iterated cluster processes of Møller and Christoffersen, and their limit."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from pcfalg import kernels, summaries
+from pcfalg.algebra.conditions import Condition, as_whole, nonnegative, positive, whole
+from pcfalg.algebra.expression import Expression, zero
+from pcfalg.algebra.geometric import geometric, intensity_after
+from pcfalg.algebra.scalars import Scalar, scalar
+from pcfalg.algebra.transform import dimension, kernels_in
+from pcfalg.errors import ModelError
+from pcfalg.processes.base import Poisson, Process, common_dimension, process
+from pcfalg.processes.reproduction import Cluster, Generation
+
+
+class Part(NamedTuple):
+    """One of the parts (11)-(14) of g - 1, and the pairs of points that it counts."""
+
+    equation: int
+    pairs: str
+    expression: Expression
+
+
+class Parts(tuple[Part, ...]):
+    """The parts of g - 1. In a notebook they show as a labelled list."""
+
+    def _repr_markdown_(self) -> str:
+        return "\n\n".join(f"**({n})** {pairs}:\n\n$${h.latex()}$$" for n, pairs, h in self)
+
+
+def _parts(model: Process, *covariances: Expression) -> Parts:
+    pairs = (
+        "Pairs with different ancestors in the initial generation",
+        "Pairs with a common ancestor",
+        "Pairs with different ancestors in the noise of one earlier generation",
+        "Pairs within the latest noise",
+    )
+    model._occupied.settle()
+    return Parts(map(Part, range(11, 15), pairs, (h / model.intensity**2 for h in covariances)))
+
+
+def _generation(value: object) -> Generation:
+    if not isinstance(value, Generation):
+        raise ModelError(f"A generation must be a pa.Generation(cluster, ...); got {value!r}.")
+    return value
+
+
+class Iterated(Process):
+    """The n-th generation G_n: Proposition 3.1, Theorem 3.3 and (24) of Møller and Christoffersen.
+
+    Each generation maps ρ to (βp + q) ρ + ρ_Z, and Γ to A * Ã * Γ + ρ S + Γ_Z (Lemma 3.4).
+
+    Parameters
+    ----------
+    initial : process
+        G_0.
+    generations : Generation or sequence of them
+        The steps, first to last.
+    n : scalar, optional
+        How often a single generation is repeated. It may be 0 or a symbol.
+
+    Examples
+    --------
+    >>> step = pa.Generation(pa.Cluster(2, kernels.Gaussian(1)))
+    >>> pa.Iterated(pa.Poisson(10), step, n=2).reduced_pcf.expand()
+    1/20 * Gaussian(1)**2 + 1/10 * Gaussian(1)**4
+    """
+
+    initial: Process
+    generations: Generation | tuple[Generation, ...]
+    n: sp.Expr | None
+
+    def __init__(
+        self, initial: Process, generations: Generation | Sequence[Generation], n: Scalar = None
+    ) -> None:
+        if isinstance(generations, Sequence):
+            generations = tuple(map(_generation, generations))
+            if n is not None:
+                raise ModelError("n repeats one Generation; for a list, write generations * n.")
+        n = None if n is None else as_whole(scalar(n, "n"))
+        self._init(initial=process(initial, "initial"), generations=generations, n=n)
+        self._require(*(whole("n", n) if n is not None else ()))
+        rho, covariance = initial.intensity, initial._covariance
+        for step, repeats in self._runs():
+            covariance = (
+                step._spread**repeats * covariance
+                + step._pairs * geometric(step._spread, repeats, rho, step._growth, step._inflow)
+                + step._noise_covariance * geometric(step._spread, repeats)
+            )
+            rho = intensity_after(repeats, rho, step._growth, step._inflow)
+        noises = (step.noise for step, _ in self._runs() if step.noise)
+        self._define(common_dimension([initial, *noises]), rho, covariance)
+
+    def _runs(self) -> Iterator[tuple[Generation, sp.Expr]]:
+        """Each generation, and how many times in a row it occurs."""
+        if not isinstance(self.generations, tuple):
+            yield _generation(self.generations), sp.S.One if self.n is None else self.n
+            return
+        for step, run in itertools.groupby(self.generations):
+            yield step, sp.Integer(len(list(run)))
+
+    def parts(self) -> Parts:
+        """g - 1 as the four parts (11)-(14), each with `.equation`, `.pairs` and `.expression`.
+
+        A symbolic n is taken to be at least 1.
+
+        >>> pa.Thomas(25, 4, 1).parts()[1]
+        Part(equation=12, pairs='Pairs with a common ancestor', expression=1/25 * Gaussian(1)**2)
+        """
+        rho, initial = self.initial.intensity, self.initial._covariance
+        related = earlier = latest = zero
+        for step, n in self._runs():
+            if n != 0:
+                spread, noise = step._spread, step._noise_covariance
+                weights = geometric(spread, n, rho, step._growth, step._inflow)
+                initial, related = spread**n * initial, spread**n * related + step._pairs * weights
+                earlier = spread**n * (earlier + latest) + noise * spread * geometric(spread, n - 1)
+                latest, rho = noise, intensity_after(n, rho, step._growth, step._inflow)
+        return _parts(self, initial, related, earlier, latest)
+
+    def _clusters(self) -> list[summaries.Source]:
+        runs = [(step, n) for step, n in self._runs() if n != 0]
+        if not runs:
+            return self.initial._clusters()
+        (step, n), *later = runs
+        centres = self.initial._clusters() if n == 1 and not later else None
+        if centres is None or not step.retention.is_zero or any(x.kernel for x in centres):
+            return super()._clusters()
+        cluster = step.cluster
+        source = summaries.Source(
+            self.initial.intensity * cluster.count.mean,
+            cluster.kernel,
+            cluster.count,
+            cluster.marks,
+        )
+        return [source.thinned(step.survival), *(step.noise._clusters() if step.noise else ())]
+
+
+class Equilibrium(Process):
+    """The limit of the chain: (23), (25) and (26) of Møller and Christoffersen.
+
+    ρ = ρ_Z / (1 - βp - q) and Γ = (ρ S + Γ_Z) * Σ (A * Ã)**i.
+
+    Parameters
+    ----------
+    generation : Generation
+        It needs noise and βp + q < 1, unless `intensity` is given.
+    intensity : scalar, optional
+        For the critical case, βp + q = 1 without noise, in which any intensity is preserved.
+    dim : scalar, optional
+        For the critical case, which has a limit only in more dimensions than the kernel's tail
+        index: 2 for a finite variance, 1 for the Cauchy kernel. The default is 2.
+
+    Examples
+    --------
+    >>> step = pa.Generation(pa.Cluster(0.8, kernels.Gaussian(0.1)), noise=pa.Poisson(20))
+    >>> pa.Equilibrium(step).pcf()(0.1).round(6)
+    np.float64(1.066758)
+    """
+
+    generation: Generation
+    _series: Expression
+
+    def __init__(
+        self, generation: Generation, *, intensity: Scalar = None, dim: Scalar = None
+    ) -> None:
+        step = _generation(generation)
+        intensity = None if intensity is None else scalar(intensity, "intensity")
+        dim = None if dim is None else dimension(dim)
+        self._init(generation=step, intensity=intensity, dim=dim)
+        if step.noise and dim is not None and dim != step.noise.dim:
+            raise ModelError(f"dim must be that of the noise, {step.noise.dim}; got {dim}.")
+        dim = step.noise.dim if step.noise else sp.Integer(2) if dim is None else dim
+        self._require(
+            *(_subcritical(step) if intensity is None else _critical(step, intensity, dim))
+        )
+        rho = step._inflow / (1 - step._growth) if intensity is None else intensity
+        sources = rho * step._pairs + step._noise_covariance
+        series = (
+            zero if sources == zero else geometric(step._spread, critical=intensity is not None)
+        )
+        self._set(_series=series)
+        self._define(dim, rho, sources * series)
+
+    def parts(self) -> Parts:
+        """g - 1 as the parts (11)-(14) of `Iterated.parts`. The first is 0 in the limit.
+
+        >>> step = pa.Generation(pa.Cluster(0.8, kernels.Gaussian(0.1)), noise=pa.Poisson(20))
+        >>> [part.equation for part in pa.Equilibrium(step).parts()]
+        [11, 12, 13, 14]
+        """
+        step, noise = self.generation, self.generation._noise_covariance
+        related = self.intensity * step._pairs * self._series
+        return _parts(self, zero, related, noise * step._spread * self._series, noise)
+
+    def coupling_time_bound(self, volume: Scalar) -> sp.Expr:
+        """Lemma 4.1: a bound on the mean time for which today's points have heirs in a window.
+
+        >>> step = pa.Generation(pa.Cluster(sp.S(4) / 5, kernels.Gaussian(1)), noise=pa.Poisson(20))
+        >>> pa.Equilibrium(step).coupling_time_bound(volume=1)
+        400
+        """
+        volume, growth = scalar(volume, "volume"), self.generation._growth
+        for rule in nonnegative("volume", volume):
+            rule.settle()
+        if self._fields["intensity"] is not None:
+            raise ModelError("Lemma 4.1 needs βp + q < 1; this equilibrium is critical.")
+        return volume * self.intensity * growth / (1 - growth)
+
+
+_GROWTH = "The growth per generation, mean count × survival + retention,"
+
+
+def _subcritical(step: Generation) -> list[Condition]:
+    advice = (
+        "At exactly 1 the chain is critical: leave out the noise, and give intensity= and dim=."
+    )
+    return [
+        Condition(_GROWTH, step._growth, "<", 1, advice),
+        Condition(
+            "The intensity of the noise", step._inflow, ">", advice="Without it the chain dies out."
+        ),
+    ]
+
+
+def _critical(step: Generation, intensity: sp.Expr, dim: sp.Expr) -> list[Condition]:
+    advice = "intensity= is for the critical case; otherwise the noise sets the intensity."
+    rules = [
+        *positive("intensity", intensity),
+        Condition("The intensity of the noise", step._inflow, "==", 0, advice),
+        Condition(_GROWTH, step._growth, "==", 1, advice),
+    ]
+    tails = [kernel._tail_index(dim) for kernel in kernels_in(step.cluster._mean)]
+    if step._pairs != zero and tails and None not in tails:
+        advice = "In fewer dimensions the PCF of this critical chain diverges: add noise."
+        rules.append(Condition("dim", dim, ">", sp.Min(*tails), advice))
+    return rules
+
+
+class _OneGeneration(Process):
+    def _cluster(self, kernel: type, size: str, **fields: Scalar) -> None:
+        dim = dimension(fields.pop("dim"))
+        values = {name: scalar(value, name) for name, value in fields.items()}
+        self._init(**values, dim=dim)
+        self._require(*nonnegative("kappa", values["kappa"]), *nonnegative("mu", values["mu"]))
+        step = Generation(Cluster(values["mu"], kernel(values[size])))
+        self._define_as(Iterated(Poisson(values["kappa"], dim), step))
+
+    _model: Iterated
+
+    def parts(self) -> Parts:
+        """See `Iterated.parts`.
+
+        >>> pa.MaternCluster(25, 4, 1).parts()[1].expression
+        1/25 * Ball(1)**2
+        """
+        return self._model.parts()
+
+
+class Thomas(_OneGeneration):
+    """Poisson centres of intensity kappa, each with Poisson(mu) offspring spread by Gaussian(sigma).
+
+    >>> kappa, mu, sigma = sp.symbols("kappa mu sigma", positive=True)
+    >>> pa.Thomas(kappa, mu, sigma).pcf().closed_form()
+    1 + exp(-r**2/(4*sigma**2))/(4*pi*kappa*sigma**2)
+    """
+
+    def __init__(self, kappa: Scalar, mu: Scalar, sigma: Scalar, dim: Scalar = 2) -> None:
+        self._cluster(kernels.Gaussian, "sigma", kappa=kappa, mu=mu, sigma=sigma, dim=dim)
+
+
+class MaternCluster(_OneGeneration):
+    """Poisson centres of intensity kappa, each with Poisson(mu) offspring uniform in a ball.
+
+    >>> pa.MaternCluster(1, 4, radius=1).pcf()([0, 2]).round(6)
+    array([1.31831, 1.     ])
+    """
+
+    def __init__(self, kappa: Scalar, mu: Scalar, radius: Scalar, dim: Scalar = 2) -> None:
+        self._cluster(kernels.Ball, "radius", kappa=kappa, mu=mu, radius=radius, dim=dim)

@@ -1,0 +1,146 @@
+"""Randomness that a whole pattern shares, and the shot-noise G Cox process."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+
+from pcfalg import counts, summaries
+from pcfalg.algebra.conditions import Condition, nonnegative, positive
+from pcfalg.algebra.expectation import expectation
+from pcfalg.algebra.expression import one
+from pcfalg.algebra.kernel import Kernel
+from pcfalg.algebra.laws import Marks
+from pcfalg.algebra.scalars import Scalar, is_small, scalar, symbols_of
+from pcfalg.algebra.transform import dimension
+from pcfalg.errors import ModelError
+from pcfalg.kernels.mixture import Mixture, density
+from pcfalg.numeric.scalars import require_finite
+from pcfalg.processes import base
+from pcfalg.processes.base import Process
+from pcfalg.processes.reproduction import random_symbols
+
+
+class Mixed(Process):
+    """A process some of whose symbols are drawn once for the whole pattern.
+
+    ρ = E ρ_θ and Γ = E Γ_θ + Var(ρ_θ), so g stays above 1 at long range if the intensity varies.
+
+    Parameters
+    ----------
+    process : process
+    laws : dict
+        {symbol: law}, as for the marks of a `Cluster`.
+
+    Examples
+    --------
+    >>> z = sp.Symbol("z", positive=True)
+    >>> pa.Mixed(pa.Poisson(z), {z: {2: sp.S.Half, 6: sp.S.Half}}).pcf().closed_form()
+    5/4
+    """
+
+    process: Process
+    laws: Marks
+
+    def __init__(self, process: Process, laws: Mapping[Any, Any] | Marks) -> None:
+        marks = random_symbols(laws, base.process(process, "process").free_symbols)
+        if not marks.symbols.isdisjoint(symbols_of(process.dim)):
+            raise ModelError(f"dim cannot be random; got {process.dim}.")
+        self._set(_bound=marks.symbols)
+        self._init(process=process, laws=marks)
+        needs: list[Condition] = []
+        rho, square = (marks.expect(process.intensity**n, needs) for n in (1, 2))
+        require_finite(square, "The second moment of the intensity")
+        variance = sp.S.Zero
+        if not marks.symbols.isdisjoint(symbols_of(process.intensity)):
+            variance = (
+                sp.factor_terms(sp.expand(square - rho**2)) if is_small(square) else square - rho**2
+            )
+        covariance = expectation(process._covariance, marks, needs) + variance * one
+        marks.govern(self, needs)
+        self._define(process.dim, rho, covariance)
+
+
+class GammaSizes(counts._Count):
+    """The cluster sizes of a shot-noise G Cox process, as a typical point sees them.
+
+    They have no law for α ≥ 0, where empty clusters are infinitely many, but the siblings do:
+    their count is Poisson with a Gamma(1 - α, 1/τ) mean.
+    """
+
+    alpha: Any
+    tau: Any
+
+    def __init__(self, alpha: sp.Expr, tau: sp.Expr) -> None:
+        self._init(alpha=alpha, tau=tau)
+
+    def _sample_siblings(self, rng: Any, n: int) -> Any:
+        return rng.poisson(rng.gamma(1 - self.alpha, 1 / self.tau, n))
+
+    def _no_sibling(self, xp: Any, chance: Any) -> Any:
+        return xp.power1p(chance / self.tau, self.alpha - 1)
+
+
+class ShotNoiseGCox(Process):
+    """The shot-noise G Cox process: Example 3 of Møller and Torrisi.
+
+    Centres with a mean size γ form a Poisson process of intensity κ γ^(-α-1) exp(-τγ) / Γ(1 - α).
+    Then ρ = κ τ^(α-1) and Γ = (1 - α) κ τ^(α-2) f * f̃.
+
+    Parameters
+    ----------
+    kappa, alpha, tau : scalar
+        With alpha < 1 and tau > 0. alpha = 0 gives the Poisson-gamma process.
+    kernel : kernel
+    dim : scalar
+    marks : dict, optional
+        {symbol: law} for symbols of the kernel that are drawn afresh for each centre.
+
+    Examples
+    --------
+    >>> pa.ShotNoiseGCox(40, 0, 2, kernels.Gaussian(1)).reduced_pcf
+    1/40 * Gaussian(1)**2
+    """
+
+    kappa: sp.Expr
+    alpha: sp.Expr
+    tau: sp.Expr
+    kernel: Kernel | Mixture
+    marks: Marks | None
+
+    def __init__(
+        self,
+        kappa: Scalar,
+        alpha: Scalar,
+        tau: Scalar,
+        kernel: Kernel | Mixture,
+        dim: Scalar = 2,
+        *,
+        marks: Mapping[Any, Any] | Marks | None = None,
+    ) -> None:
+        kappa, alpha, tau = scalar(kappa, "kappa"), scalar(alpha, "alpha"), scalar(tau, "tau")
+        kernel, siblings = density(kernel, "kernel"), kernel * ~density(kernel, "kernel")
+        marks = random_symbols(marks, kernel.free_symbols) if marks else None
+        self._set(_bound=marks.symbols if marks else frozenset())
+        self._init(
+            kappa=kappa, alpha=alpha, tau=tau, kernel=kernel, dim=dimension(dim), marks=marks
+        )
+        if not self._bound.isdisjoint(symbols_of(kappa) | symbols_of(alpha) | symbols_of(tau)):
+            raise ModelError(
+                "marks belong to the kernel; for a random kappa, alpha or tau use pa.Mixed."
+            )
+        self._require(
+            *nonnegative("kappa", kappa), Condition("alpha", alpha, "<", 1), *positive("tau", tau)
+        )
+        if marks:
+            siblings = expectation(siblings, marks, [])
+            marks.govern(self)
+        rho = kappa * tau ** (alpha - 1)
+        self._define(self.dim, rho, (1 - alpha) * rho / tau * siblings)
+
+    def _clusters(self) -> list[summaries.Source]:
+        return [
+            summaries.Source(
+                self.intensity, self.kernel, GammaSizes(self.alpha, self.tau), self.marks
+            )
+        ]

@@ -1,0 +1,68 @@
+"""The spatial Hawkes process of Møller and Torrisi."""
+
+import sympy as sp
+
+from pcfalg.algebra.conditions import Condition, as_whole, whole
+from pcfalg.algebra.expression import Expression, one, zero
+from pcfalg.algebra.geometric import geometric
+from pcfalg.algebra.scalars import Scalar, scalar
+from pcfalg.errors import ModelError
+from pcfalg.processes.base import Process, process
+from pcfalg.processes.reproduction import Cluster, offspring
+
+
+class Hawkes(Process):
+    """Immigrants and all their descendants, where every point has a cluster of offspring.
+
+    With M = Σ m**i, ρ = ρ₀ / (1 - ν) and Γ = M * M̃ * (Γ₀ + ρ s) + ρ (M + M̃ - 2δ): Proposition 1
+    and Theorem 1 of Møller and Torrisi, for any count law and any marks.
+
+    Parameters
+    ----------
+    immigrants : process
+    cluster : Cluster
+        Its mean size, the branching ratio ν, must be below 1.
+
+    Examples
+    --------
+    >>> pa.Hawkes(pa.Poisson(1), pa.Cluster(0.9, kernels.Gaussian(1))).pcf()(1).round(6)
+    np.float64(1.155298)
+    """
+
+    immigrants: Process
+    cluster: Cluster
+
+    def __init__(self, immigrants: Process, cluster: Cluster) -> None:
+        self._init(immigrants=process(immigrants, "immigrants"), cluster=offspring(cluster))
+        advice = "Otherwise the families never die out."
+        self._require(
+            Condition("The branching ratio (mean cluster size)", cluster._size, "<", 1, advice)
+        )
+        rho, family = immigrants.intensity / (1 - cluster._size), geometric(cluster._mean)
+        descendants = cluster._mean * family
+        cousins = family * ~family * (immigrants._covariance + rho * cluster._siblings)
+        self._define(immigrants.dim, rho, cousins + rho * (descendants + ~descendants))
+
+    def cross_density(self, m: Scalar, n: Scalar) -> Expression:
+        """Lemma 1: the density of pairs ξ ≠ η from generations m and n, as a function of ξ - η.
+
+        Generation 0 is the immigrants.
+
+        >>> f = kernels.Symbolic("f")
+        >>> pa.Hawkes(pa.Poisson(2), pa.Cluster(sp.S.Half, f)).cross_density(1, 0)
+        2 * one + f
+        """
+        m, n = as_whole(scalar(m, "m")), as_whole(scalar(n, "n"))
+        for rule in (*whole("m", m), *whole("n", n)):
+            rule.settle()
+        if (n - m).is_positive:
+            return ~self.cross_density(n, m)
+        if not (m - n).is_nonnegative or not ((m - n).is_positive or (m - n).is_zero):
+            raise ModelError(f"It must be known which of m and n is larger; got {m} and {n}.")
+        mean, nu, start = self.cluster._mean, self.cluster._size, self.immigrants.intensity
+        unrelated = (
+            mean**m * ~(mean**n) * self.immigrants._covariance + start**2 * nu ** (m + n) * one
+        )
+        cousins = self.cluster._siblings * geometric(mean * ~mean, n, start, nu, sp.S.Zero)
+        lineal = zero if m == n else start * nu**n * mean ** (m - n)
+        return unrelated + mean ** (m - n) * cousins + lineal

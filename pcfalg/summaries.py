@@ -1,0 +1,331 @@
+"""g, K, L, J and the spectrum, behind one interface."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from pcfalg.algebra import scalars
+from pcfalg.algebra.closed import closed_form
+from pcfalg.algebra.exact import EXACT
+from pcfalg.algebra.expression import MAX_TERMS, Expression, one, split_constant
+from pcfalg.algebra.linebreaks import broken
+from pcfalg.algebra.node import Node
+from pcfalg.algebra.printing import convolution_form
+from pcfalg.algebra.scalars import Scalar, scalar, tidy
+from pcfalg.algebra.transform import Place, fourier
+from pcfalg.algebra.typeset import Printer
+from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.errors import InputError, LimitError, ModelError, NoClosedForm
+from pcfalg.numeric.evaluator import Evaluator
+from pcfalg.numeric.grid import Estimate
+from pcfalg.numeric.plans import Function, PairPlan, Plan, SpectrumPlan
+from pcfalg.numeric.ranges import plotting_range
+from pcfalg.numeric.scalars import Tape, evaluate
+from pcfalg.numeric.voids import Source, VoidPlan
+
+__all__ = [
+    "JFunction",
+    "KFunction",
+    "LFunction",
+    "PairCorrelation",
+    "Source",
+    "Spectrum",
+    "Summary",
+]
+
+
+class Summary(Node):
+    """A summary function of a process. Call it for values, once no symbol is free.
+
+    >>> pa.Thomas(25, 4, 0.04).K()([0.03, 0.07]).round(6)
+    array([0.008075, 0.036792])
+    """
+
+    process: Any
+    _method: str
+    _letter: str
+    _argument = scalars.r
+
+    def __init__(self, process: Any) -> None:
+        self._init(process=process)
+        process._occupied.settle()
+
+    def __call__(self, r: Any) -> Any:
+        return self._evaluator(r)
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        return self.lambdify()
+
+    def lambdify(self, *symbols: sp.Symbol, tol: float = 1e-9) -> Evaluator:
+        """A fast, picklable `f(r, *values)`. All symbolic work happens here, once.
+
+        >>> kappa = sp.Symbol("kappa", positive=True)
+        >>> pa.Thomas(kappa, 4, 0.04).pcf().lambdify(kappa)(0.1, 25).round(4)
+        np.float64(1.417)
+        """
+        return Evaluator(self, symbols, tol)
+
+    def evalf(self, r: Scalar, digits: int = 15) -> Any:
+        """One value, as an mpmath number right to `digits` digits.
+
+        A float stands for its exact binary value; give a `Rational` for a decimal one.
+
+        >>> import mpmath
+        >>> mpmath.nstr(pa.Thomas(1, 4, 1).pcf().evalf(0, 30), 30)
+        '1.07957747154594766788444188169'
+        """
+        if not isinstance(digits, int | np.integer) or not 1 <= digits <= 1000:
+            raise InputError(f"digits must be a whole number from 1 to 1000; got {digits!r}.")
+        distance = scalar(r, self._argument.name)
+        if not distance.is_nonnegative or distance.free_symbols:
+            raise InputError(f"{self._argument} must be a number, not negative or NaN; got {r}.")
+        return self._evaluator._to_digits(distance, int(digits))
+
+    def closed_form(self, *, max_terms: int = MAX_TERMS) -> sp.Expr:
+        """A plain SymPy expression in `pa.r`, or in `pa.k` for a spectrum.
+
+        A series or a symbolic n gives a `Sum`, and a mean over marks may give an `Integral`.
+
+        >>> pa.Thomas(1, 4, 1).K().closed_form()
+        pi*r**2 + 1 - exp(-r**2/4)
+        """
+        return self._formula(Place(self.process.dim), max_terms)
+
+    def latex(self) -> str:
+        """The closed form if there is one of at most 60 terms, else the convolution form.
+
+        It is for math mode, with amsmath. Long formulas break into aligned lines.
+
+        >>> print(pa.Thomas(1, 4, 1).pcf().latex())
+        g(r) = 1 + \\frac{1}{4 \\pi} \\exp\\left(- \\frac{r^{2}}{4}\\right)
+        """
+        try:
+            formula = self.closed_form(max_terms=60)
+        except (NoClosedForm, LimitError):
+            return self._convolution_latex()
+        printer = Printer(self.free_symbols)
+        return self._equation(printer.in_order(formula), printer)
+
+    def plot(self, r: Any = None, ax: Any = None, **style: Any) -> Any:
+        """Draw the function, and dashed that of a Poisson process. Returns the axes.
+
+        Further keywords, such as `label`, go to Matplotlib's `plot`.
+
+        >>> pa.Thomas(25, 4, 0.04).pcf().plot().get_ylabel()
+        '$g(r)$'
+        """
+        import matplotlib.pyplot as plt
+
+        evaluator = self._evaluator
+        r = plotting_range(self) if r is None else np.sort(np.ravel(r))
+        values = evaluator(r)
+        ax = ax or plt.subplots()[1]
+        ax.plot(r, values, **style)
+        poisson = self._poisson(DOUBLE, r, int(self.process.dim), evaluate(self.process.intensity))
+        ax.plot(
+            r,
+            poisson + 0 * values.clip(0, 1),
+            color="gray",
+            linestyle="--",
+            linewidth=0.8,
+            zorder=1,
+        )
+        ax.set(xlabel=f"${self._argument}$", ylabel=f"${self._letter}({self._argument})$")
+        return ax
+
+    def _convolution_latex(self) -> str:
+        printer = Printer(self.free_symbols)
+        return self._equation(self._in_convolutions(printer), printer)
+
+    def _equation(self, text: str, printer: Printer) -> str:
+        letter = printer.name(type(self), [self._letter])
+        return broken(text, f"{letter}({printer.doprint(self._argument)})")
+
+    def _latex(self, printer: Any) -> str:
+        return self.latex()
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle {self.latex()}$"
+
+    def _repr(self, done: Mapping[Node, str]) -> str:
+        return f"{done[self.process]}.{self._method}()"
+
+    def _formula(self, place: Place, max_terms: int) -> sp.Expr:
+        raise NotImplementedError
+
+    def _in_convolutions(self, printer: Printer) -> str:
+        raise NotImplementedError
+
+    def _plan(self, tape: Tape, dim: int, lags: bool) -> Plan:
+        raise NotImplementedError
+
+    def _poisson(self, xp: Any, r: Any, dim: int, intensity: Any) -> Any:
+        """The value for a Poisson process."""
+        return 1
+
+    def _relative(self, function: Function, xp: Any, r: Any, dim: int) -> Estimate:
+        """The value over that for a Poisson process, from the plan's function; two new arrays."""
+        value, error = function(r if r.max() < xp.inf else np.minimum(r, 1e100))
+        if np.ndim(value) and np.ndim(error):
+            return Estimate(value, error)
+        blank = xp.array(np.zeros(len(r)))
+        return Estimate(blank + value, blank + error)
+
+    @property
+    def _g(self) -> Expression:
+        return one + self.process.reduced_pcf
+
+
+class _Directional(Summary):
+    """A summary that is a function of a vector. At a distance it is the mean over directions."""
+
+    def at(self, lags: Any) -> Any:
+        """The values at vectors, `lags` of shape (..., d).
+
+        >>> pa.Thomas(25, 4, 0.04).pcf().at([[0.1, 0], [0, -0.1]]).round(4)
+        array([1.417, 1.417])
+        """
+        return self._evaluator.at(lags)
+
+    def closed_form(
+        self, *, at: Sequence[Scalar] | None = None, max_terms: int = MAX_TERMS
+    ) -> sp.Expr:
+        """As `Summary.closed_form`; with `at`, the value at the vector of those coordinates.
+
+        >>> pa.Thomas(1, 4, 1).pcf().closed_form(at=sp.symbols("x y"))
+        exp(-x**2/4 - y**2/4)/(4*pi) + 1
+        """
+        return self._formula(Place.of(self.process.dim, at), max_terms)
+
+
+class PairCorrelation(_Directional):
+    _method, _letter = "pcf", "g"
+
+    def _formula(self, place: Place, max_terms: int) -> sp.Expr:
+        return closed_form(self._g, place, max_terms=max_terms)
+
+    def _in_convolutions(self, printer: Printer) -> str:
+        return convolution_form(self._g, printer)
+
+    def _convolution_latex(self) -> str:
+        printer = Printer(self.free_symbols)  # this form is the function, not its value at r
+        return broken(self._in_convolutions(printer), printer.name(type(self), [self._letter]))
+
+    def _plan(self, tape: Tape, dim: int, lags: bool) -> Plan:
+        return PairPlan(self.process.reduced_pcf, "at" if lags else "density", tape, dim)
+
+
+class KFunction(Summary):
+    _method, _letter = "K", "K"
+
+    def _formula(self, place: Place, max_terms: int) -> sp.Expr:
+        return closed_form(self._g, place, cumulative=True, max_terms=max_terms)
+
+    def _in_convolutions(self, printer: Printer) -> str:
+        ball, g = rf"\|u\| \le {printer.doprint(scalars.r)}", convolution_form(self._g, printer)
+        return rf"\int_{{{ball}}} \left({g}\right)(u) \, \mathrm{{d}}u"
+
+    def _plan(self, tape: Tape, dim: int, lags: bool) -> Plan:
+        return PairPlan(self.process.reduced_pcf, "mean", tape, dim)
+
+    def _poisson(self, xp: Any, r: Any, dim: int, intensity: Any) -> Any:
+        return r**dim * xp.ball_volume(dim)
+
+    def _relative(self, function: Function, xp: Any, r: Any, dim: int) -> Estimate:
+        ratio, error = xp.array(np.ones(len(r))), xp.array(np.zeros(len(r)))
+        if (inside := (r > 0) & (r < xp.inf)).any():
+            ratio[inside], error[inside] = function(r[inside])
+        return Estimate(ratio, error)
+
+
+class LFunction(KFunction):
+    _method, _letter = "L", "L"
+
+    def _formula(self, place: Place, max_terms: int) -> sp.Expr:
+        return (super()._formula(place, max_terms) / EXACT.ball_volume(place.dim)) ** (
+            1 / place.dim
+        )
+
+    def _in_convolutions(self, printer: Printer) -> str:
+        dim = self.process.dim
+        inside = printer.scaled(1 / EXACT.ball_volume(dim), super()._in_convolutions(printer))
+        return inside if dim == 1 else rf"\left({inside}\right)^{{1/{printer.doprint(dim)}}}"
+
+    def _poisson(self, xp: Any, r: Any, dim: int, intensity: Any) -> Any:
+        return r
+
+    def _relative(self, function: Function, xp: Any, r: Any, dim: int) -> Estimate:
+        mean, error = super()._relative(function, xp, r, dim)
+
+        def root(x: Any) -> Any:
+            return np.where(x < 0, 0 * x, x) ** (1 / xp.number(dim))
+
+        if np.any(mean < -1e-6 - error):
+            raise ModelError(
+                f"K is negative, so no process has the reduced PCF of {self.process!r}."
+            )
+        return Estimate(root(mean), root(mean + error) - root(mean - error))
+
+
+class Spectrum(_Directional):
+    _method, _letter, _argument = "spectrum", "S", scalars.k
+
+    def _formula(self, place: Place, max_terms: int) -> sp.Expr:
+        return tidy(self.process.intensity) + fourier(
+            split_constant(self.process._covariance)[1], place
+        )
+
+    def _in_convolutions(self, printer: Printer) -> str:
+        covariance = convolution_form(split_constant(self.process._covariance)[1], printer)
+        level, k = printer.doprint(self.process.intensity), printer.doprint(scalars.k)
+        return rf"{level} + \mathcal{{F}}\left[{covariance}\right]({k})"
+
+    def _plan(self, tape: Tape, dim: int, lags: bool) -> Plan:
+        scaled = self.process._covariance / self.process.intensity
+        return SpectrumPlan(scaled, "at" if lags else "density", tape, dim)
+
+    def _poisson(self, xp: Any, r: Any, dim: int, intensity: Any) -> Any:
+        return intensity
+
+
+class JFunction(Summary):
+    _method, _letter = "J", "J"
+
+    def __init__(self, process: Any) -> None:
+        super().__init__(process)
+        self._set(_sources=process._clusters())
+
+    _sources: list[Source]
+
+    def _formula(self, place: Place, max_terms: int) -> sp.Expr:
+        if any(source.kernel for source in self._sources):
+            raise NoClosedForm(f"J is an integral over the parent's place for {self.process!r}.")
+        return sp.S.One
+
+    def _in_convolutions(self, printer: Printer) -> str:
+        r, terms = printer.doprint(scalars.r), []
+        chance = sp.Dummy("P")
+        printer.name(chance, ["@"])
+        for source in self._sources:
+            share = tidy(source.intensity / self.process.intensity)
+            if not source.kernel:
+                terms.append(printer.doprint(share))
+                continue
+            f = convolution_form(source.kernel, printer)
+            ball = rf"\int_{{\|u - c\| \le {r}}} {f}(u) \, \mathrm{{d}}u"
+            alone = source.count._no_sibling(EXACT, source.survival * chance)
+            body = printer.doprint(alone).replace("@", rf"\left[{ball}\right]")
+            text = printer.scaled(share, rf"\int {f}(c) \, {body} \, \mathrm{{d}}c")
+            terms.append(rf"\mathrm{{E}}\left[{text}\right]" if source.marks else text)
+        return " + ".join(terms)
+
+    def _plan(self, tape: Tape, dim: int, lags: bool) -> Plan:
+        return VoidPlan(self._sources, tape, dim)
+
+
+def scalar_latex(value: sp.Expr) -> str:
+    return str(Printer(value.free_symbols).doprint(tidy(value)))
