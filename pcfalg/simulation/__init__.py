@@ -1,0 +1,1 @@
+"""Samplers for the processes, and the tests that compare patterns with formulas."""

@@ -1,0 +1,97 @@
+"""Independent runs of one random task, here or on workers, with the same results either way."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from pcfalg.errors import InputError
+
+Result = TypeVar("Result")
+Seed: TypeAlias = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
+Workers: TypeAlias = int | Callable[..., Iterable[Any]]
+
+_BATCHES = 64
+_QUIET_SECONDS = 3.0
+
+
+def generator(rng: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"rng must be None, a seed of at least 0 or a numpy.random.Generator; got {rng!r}."
+        ) from None
+
+
+def run(
+    task: Callable[[np.random.Generator], Result],
+    n: int,
+    *,
+    rng: Seed,
+    workers: Workers,
+    description: str,
+) -> list[Result]:
+    """The results of `task` on n independent generators, in an order that only `rng` decides.
+
+    `workers` is a number of processes, -1 for one on each core, or a function like `map`, which
+    may return futures. Unless it is 1, `task` must be picklable. A long run shows a progress bar.
+    """
+    # Seeds drawn from the stream, unlike spawned ones, follow a generator's restored state.
+    seeds = np.random.SeedSequence(generator(rng).integers(2**63, size=4).tolist()).spawn(n)
+    processes = None if callable(workers) else _processes(workers)
+    size = 1 if processes == 1 else max(1, math.ceil(n / _BATCHES))
+    batches = [seeds[start : start + size] for start in range(0, n, size)]
+    job = partial(_run_batch, task)
+    if callable(workers):
+        return _gather(workers(job, batches), n, description)
+    if processes == 1:
+        return _gather(map(job, batches), n, description)
+    with ProcessPoolExecutor(processes) as pool:
+        return _gather(pool.map(job, batches), n, description)
+
+
+def _processes(workers: object) -> int:
+    if isinstance(workers, int | np.integer) and not isinstance(workers, bool):
+        if workers == -1:
+            return os.cpu_count() or 1
+        if workers >= 1:
+            return int(workers)
+    raise InputError(
+        "workers must be a number of processes, -1 for one on each core, or a function like map; "
+        f"got {workers!r}."
+    )
+
+
+def _run_batch(
+    task: Callable[[np.random.Generator], Result], seeds: list[np.random.SeedSequence]
+) -> list[Result]:
+    return [task(np.random.default_rng(seed)) for seed in seeds]
+
+
+def _gather(batches: Iterable[Any], n: int, description: str) -> list[Any]:
+    finished = (batch if isinstance(batch, list) else batch.result() for batch in batches)
+    results = list(_with_progress((x for batch in finished for x in batch), n, description))
+    if len(results) != n:
+        raise InputError(
+            f"workers must return one result for each input, as map does; got {len(results)} of "
+            f"{n} replicates."
+        )
+    return results
+
+
+def _with_progress(results: Iterator[Result], n: int, description: str) -> Iterator[Result]:
+    """Pass the results on, under a bar once the run has proved long."""
+    start = time.monotonic()
+    for done, result in enumerate(results, 1):
+        yield result
+        if done < n and time.monotonic() - start > _QUIET_SECONDS:
+            from tqdm import tqdm
+
+            yield from tqdm(results, desc=description, total=n, initial=done, leave=False)
+            return
