@@ -10,7 +10,7 @@ import sympy as sp
 from pcfalg.algebra import scalars
 from pcfalg.algebra.closed import closed_form
 from pcfalg.algebra.exact import EXACT
-from pcfalg.algebra.expression import MAX_TERMS, Expression, one, split_constant
+from pcfalg.algebra.expression import MAX_TERMS, Expression, delta, one, split_constant
 from pcfalg.algebra.linebreaks import broken
 from pcfalg.algebra.node import Node
 from pcfalg.algebra.printing import convolution_form
@@ -20,8 +20,8 @@ from pcfalg.algebra.typeset import Printer
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError, LimitError, ModelError, NoClosedForm
 from pcfalg.numeric.evaluator import Evaluator
-from pcfalg.numeric.grid import Estimate
-from pcfalg.numeric.plans import Function, PairPlan, Plan, SpectrumPlan
+from pcfalg.numeric.grid import Estimate, Function
+from pcfalg.numeric.plans import PairPlan, Plan, SpectrumPlan
 from pcfalg.numeric.ranges import plotting_range
 from pcfalg.numeric.scalars import Tape, evaluate
 from pcfalg.numeric.voids import Source, VoidPlan
@@ -275,9 +275,8 @@ class Spectrum(_Directional):
     _method, _letter, _argument = "spectrum", "S", scalars.k
 
     def _formula(self, place: Place, max_terms: int) -> sp.Expr:
-        return tidy(self.process.intensity) + fourier(
-            split_constant(self.process._covariance)[1], place
-        )
+        covariance = split_constant(self.process._covariance)[1]
+        return fourier(self.process.intensity * delta + covariance, place)
 
     def _in_convolutions(self, printer: Printer) -> str:
         covariance = convolution_form(split_constant(self.process._covariance)[1], printer)

@@ -1,6 +1,7 @@
 """Closed forms: each monomial is merged into single kernels, whose formulas are known."""
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -34,23 +35,27 @@ def closed_form(
     *,
     cumulative: bool = False,
     max_terms: int = MAX_TERMS,
-    longest: int = _LONGEST,
 ) -> sp.Expr:
     """The value of the expression, or with `cumulative` its integral over the ball of radius r."""
     rules_in(expression, place.dim)
     constant, rest = split_constant(expression)
     total = [constant * (EXACT.ball_volume(place.dim) * r**place.dim if cumulative else 1)]
-    for term in indexed(_resolved(rest), True, longest, max_terms):
+    loose: dict[Kernel, sp.Expr] = {}
+    for term in indexed(_resolved(rest), True, _LONGEST, max_terms):
         term = named(term, {symbol.name for symbol in expression.free_symbols})
         for laws, inner in unfolded(term):
-            weight = tidy(inner.coefficient)
-            value = weight * _value(inner.powers, place, cumulative)
-            for law in reversed(laws):
-                value = law.expect(value, [])
-            if term.ranges:
-                outside, inside = value.as_independent(*(x[0] for x in term.ranges), as_Add=False)
-                value = outside * sp.Sum(inside, *reversed(term.ranges))
-            total.append(value)
+            for weight, kernel in _single(inner, place, cumulative):
+                if not laws and not term.ranges:
+                    loose[kernel] = loose.get(kernel, 0) + weight
+                    continue
+                value = tidy(weight) * _value(kernel, place, cumulative)
+                for law in reversed(laws):
+                    value = law.expect(value, [])
+                if indices := [limits[0] for limits in term.ranges]:
+                    outside, inside = value.as_independent(*indices, as_Add=False)
+                    value = tidy(outside) * sp.Sum(inside, *reversed(term.ranges))
+                total.append(value)
+    total += [tidy(weight) * _value(x, place, cumulative) for x, weight in loose.items()]
     return sp.Add(*total)
 
 
@@ -86,22 +91,21 @@ def unfolded(term: Indexed) -> Iterator[tuple[tuple[Distribution, ...], Indexed]
             yield (renamed, *laws), whole
 
 
-def _value(powers: Mapping[Expression, sp.Expr], place: Place, cumulative: bool) -> sp.Expr:
-    if not powers:
+@lru_cache(maxsize=256)
+def _value(kernel: Kernel, place: Place, cumulative: bool) -> sp.Expr | None:
+    if place.vector is not None:
+        return kernel._density_at(EXACT, place.vector)
+    return (kernel._cdf if cumulative else kernel._density)(EXACT, r, place.dim)
+
+
+def _single(monomial: Indexed, place: Place, cumulative: bool) -> list[tuple[sp.Expr, Any]]:
+    """A monomial as scaled single kernels that have a formula."""
+    if not (powers := monomial.powers):
         raise NoClosedForm("The Dirac mass (pa.delta) has no value at a point; subtract it first.")
-    single, values = merged(powers, place.dim), []
-    for coefficient, kernel in parts(single) if single is not None else ():
-        assert isinstance(kernel, Kernel)
-        if place.vector is not None:
-            value = kernel._density_at(EXACT, place.vector)
-        else:
-            value = (kernel._cdf if cumulative else kernel._density)(EXACT, r, place.dim)
-        if value is None:
-            break
-        values.append(tidy(coefficient) * value)
-    else:
-        if single is not None:
-            return sp.Add(*values)
+    if (single := merged(powers, place.dim)) is not None:
+        scaled: list[Any] = [(monomial.coefficient * c, kernel) for c, kernel in parts(single)]
+        if all(_value(kernel, place, cumulative) is not None for _, kernel in scaled):
+            return scaled
     term = " * ".join(repr(a) + f"**({show(p, {})})" * (p != 1) for a, p in powers.items())
     directional = any(isinstance(atom, Kernel) and not atom._isotropic for atom in powers)
     raise NoClosedForm(

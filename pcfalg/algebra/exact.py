@@ -48,8 +48,9 @@ class Exact:
         if (2 * a).is_Integer and 1 < a < 20 and (a.is_Integer or (2 * b).is_Integer):
             step = x ** (a - 1) * rest**b * self.rising(b, a - 1) / sp.gamma(a)
             return self.betainc(a - 1, b, x, rest) - step
-        if a == HALF and (2 * b).is_Integer and b < 20:
-            return 1 - self.betainc(b, a, rest, x)
+        if a == HALF and (2 * b).is_Integer and 1 <= b < 20:
+            step = x**a * rest ** (b - 1) * self.rising(a, b - 1) / sp.gamma(b)
+            return step + (self.betainc(a, b - 1, x, rest) if b > 1 else 0)
         return sp.betainc(a, b, 0, x) / sp.beta(a, b)
 
     def cap(self, dim: Any, height: Any) -> sp.Expr:
@@ -61,7 +62,7 @@ class Exact:
         for d in range(2 + dim % 2, dim + 1, 2):
             weight = sp.gamma(d * HALF) / (2 * sp.sqrt(sp.pi) * sp.gamma((d + 1) * HALF))
             share -= weight * c * (1 - c**2) ** ((d - 1) * HALF)
-        return sp.expand(share) if dim % 2 else share
+        return sp.expand(share) if dim % 2 else sp.expand_mul(share * sp.pi, deep=False) / sp.pi
 
     def wave(self, order: Any, x: Any) -> sp.Expr:
         """Γ(order + 1) (2/x)**order J_order(x): the mean of cos(x·u) over a sphere or a ball."""

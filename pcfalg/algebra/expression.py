@@ -3,6 +3,7 @@
 The constant function only ever stands at the top of an expression, as a term of a combination.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -46,11 +47,15 @@ class Expression(Node):
         operands = tuple(child for child in self._children if isinstance(child, Expression))
         depth = 1 + max((operand._order[1] for operand in operands), default=0)
         lead = min(x._order[2] for x in operands) if operands else self._label()
-        self._set(_operands=operands, _order=(self._rank, depth, lead, self._hash))
+        self._set(_operands=operands, _order=(self._rank, depth, lead, self._powers(), self._hash))
 
     def _label(self) -> tuple[Any, ...]:
         """Where a leaf sorts."""
         return ("~",)
+
+    def _powers(self) -> tuple[Any, ...]:
+        """What tells apart, in sorting, products that lead with the same leaf."""
+        return ()
 
     def _reflect(self, done: Mapping[Any, "Expression"]) -> "Expression":
         fields = self._mapped(lambda leaf: done[leaf] if isinstance(leaf, Expression) else leaf)
@@ -252,6 +257,10 @@ class Convolution(Expression):
     @classmethod
     def _build(cls, fields: dict[str, Any]) -> Expression:
         return convolve(fields["factors"])
+
+    def _powers(self) -> tuple[Any, ...]:
+        powers = [int(power) if power.is_Integer else math.inf for _, power in self.factors]
+        return sum(powers), [-power for power in powers], [f._order[2] for f, _ in self.factors]
 
     def _repr(self, done: Mapping[Node, str]) -> str:
         def raised(factor: Expression, power: sp.Expr) -> str:

@@ -145,7 +145,7 @@ class Reflected(Kernel):
         self._init(kernel=kernel)
         self._set(
             _operands=(),
-            _order=(self._rank, 1, (*kernel._label(), "~"), self._hash),
+            _order=(self._rank, 1, (*kernel._label(), "~"), (), self._hash),
             _isotropic=kernel._isotropic,
             _dim=kernel._dim,
             _stable=kernel._stable,

@@ -75,7 +75,12 @@ def _cuts(units: list[tuple[str, float]], room: float) -> list[int]:
         operator = token in ("+", "-", "*")
         factor = token.startswith((r"\left", r"\exp", r"\frac", r"\sum", r"\mathbf"))
         follows_operator = index > 1 and units[index - 2][0] in ("+", "-", "*", ",", "<", ">")
-        if spaced and position > start and (operator or (factor and not follows_operator)):
+        follows_sum = index > 3 and units[index - 4][0] == r"\sum"
+        if (
+            spaced
+            and position > start
+            and (operator or (factor and not (follows_operator or follows_sum)))
+        ):
             cost = 2 * depth + {"+": 0, "-": 0, "*": 1}.get(token, 1.5)
             options.append((cost + 3 * (position - start < room / 4), -position, index))
         depth += token.startswith(r"\left") - token.startswith(r"\right")

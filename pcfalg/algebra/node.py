@@ -103,12 +103,18 @@ class Node:
         """An unchecked twin for numeric work, whose scalars are floats, arrays or mpmath's."""
 
         def change(leaf: Any) -> Any:
-            if isinstance(leaf, Node):
-                return leaf._instance(number)
-            return number(leaf) if isinstance(leaf, sp.Expr) else leaf
+            if isinstance(leaf, sp.Expr):
+                return number(leaf)
+            if isinstance(leaf, tuple):
+                return tuple(map(change, leaf))
+            return leaf._instance(number) if isinstance(leaf, Node) else leaf
 
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), **self._mapped(change))
+        attributes = vars(twin)
+        attributes.update(vars(self))
+        for name, value in self._fields.items():
+            if value is not None:
+                attributes[name] = change(value)
         return twin
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,5 +1,6 @@
 """LaTeX for the convolution form, factored as in the papers."""
 
+from collections.abc import Sequence
 from functools import singledispatch
 
 import sympy as sp
@@ -12,6 +13,8 @@ from pcfalg.algebra.expression import (
     Delta,
     Expression,
     One,
+    combine,
+    factors,
     operands,
     parts,
 )
@@ -85,17 +88,37 @@ def _(node: One, done: Done, printer: Printer) -> str:
 
 @_tex.register
 def _(node: Combination, done: Done, printer: Printer) -> str:
-    return join(
-        printer.doprint(tidy(c))
-        if isinstance(part, One)
-        else printer.scaled(tidy(c), _raised(part, done[part], sp.S.One, printer))
-        for c, part in node.parts
-    )
+    def term(coefficient: sp.Expr, part: Expression) -> str:
+        if isinstance(part, One):
+            return str(printer.doprint(tidy(coefficient)))
+        if absorbed := _absorbed(coefficient, part):
+            texts = {**done, absorbed[0][0]: _tex(absorbed[0][0], done, printer)}
+            return _product(absorbed, texts, printer)
+        return printer.scaled(tidy(coefficient), _raised(part, done[part], sp.S.One, printer))
+
+    return join(term(*part) for part in node.parts)
+
+
+def _absorbed(coefficient: sp.Expr, part: Expression) -> list[tuple[Expression, sp.Expr]]:
+    """The factors with the coefficient taken into the leading bracket, if it cancels there."""
+    (bracket, power), *others = factors(part) or [(part, 0)]
+    if coefficient == 1 or power != 1 or not isinstance(bracket, Combination):
+        return []
+    before = [coefficient, *(c for c, _ in bracket.parts)]
+    if not all(map(is_small, before)):
+        return []
+    after = combine((tidy(coefficient * c), inner) for c, inner in bracket.parts)
+    shorter = sum(sp.count_ops(c) for c, _ in parts(after)) < sum(map(sp.count_ops, before))
+    return [(after, power), *others] if shorter or coefficient.is_Number else []
 
 
 @_tex.register
 def _(node: Convolution, done: Done, printer: Printer) -> str:
-    texts = [_raised(factor, done[factor], power, printer) for factor, power in node.factors]
+    return _product(node.factors, done, printer)
+
+
+def _product(powers: Sequence[tuple[Expression, sp.Expr]], done: Done, printer: Printer) -> str:
+    texts = [_raised(factor, done[factor], power, printer) for factor, power in powers]
     # A sum sign governs all that follows it.
     closed = [_bracketed(text) if text.startswith(r"\sum") else text for text in texts[:-1]]
     return " * ".join([*closed, texts[-1]])

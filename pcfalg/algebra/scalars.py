@@ -167,6 +167,20 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     if not symbols_of(expr) or not is_small(expr, 200):
         return expr
     candidates = [sp.factor_terms(expr), expr]
-    if is_small(expr) and precision_of(expr) is None and not expr.has(ExprWithLimits, AppliedUndef):
+    if (
+        is_small(expr, 90)
+        and precision_of(expr) is None
+        and not expr.has(ExprWithLimits, AppliedUndef)
+    ):
         candidates.insert(0, sp.factor(expr))
-    return min(candidates, key=sp.count_ops)
+    return _upright(min(candidates, key=sp.count_ops))
+
+
+def _upright(product: sp.Expr) -> sp.Expr:
+    """The product with each factor such as β - 1 turned round, to 1 - β."""
+    factors = []
+    for factor in sp.Mul.make_args(product):
+        base, power = factor.as_base_exp()
+        turn = base.is_Add and power.is_Integer and base.as_coeff_Add()[0] < 0
+        factors += [(-1) ** power, (-base) ** power] if turn else [factor]
+    return sp.Mul(*factors)

@@ -24,7 +24,7 @@ from pcfalg.algebra.graph import fold
 from pcfalg.algebra.kernel import Alias, Kernel
 from pcfalg.algebra.laws import Law, Marks
 from pcfalg.algebra.node import Node, children, descendants
-from pcfalg.algebra.scalars import Scalar, k, scalar
+from pcfalg.algebra.scalars import Scalar, is_small, k, scalar, tidy
 from pcfalg.errors import InputError, ModelError, NoClosedForm
 
 Leaf = Callable[[Kernel], sp.Expr]
@@ -82,6 +82,7 @@ def mass(expression: Expression) -> sp.Expr:
 
 
 def fourier(expression: Expression, place: Place) -> sp.Expr:
+    """The transform, as one quotient where that is shorter."""
     rules_in(expression, place.dim)
 
     def leaf(kernel: Kernel) -> sp.Expr:
@@ -100,7 +101,16 @@ def fourier(expression: Expression, place: Place) -> sp.Expr:
 
     constant, rest = split_constant(expression)
     atom = sp.Mul(*map(sp.DiracDelta, place.vector or (k,))) * (2 * sp.pi) ** place.dim
-    return constant * atom + multiplicative(rest, leaf)
+    value = multiplicative(rest, leaf)
+    if is_small(value, 90) and any(isinstance(node, Geometric) for node in descendants(rest)):
+        unknowns = {kernel: sp.Dummy() for kernel in kernels_in(rest)}
+        quotient = tidy(multiplicative(rest, unknowns.__getitem__))
+        if not value.has(sp.Integral):
+            value = quotient.xreplace({x: leaf(y) for y, x in unknowns.items() if quotient.has(x)})
+    if value.has(sp.I) and is_small(value, 90) and value.is_rational_function():
+        top, bottom = map(sp.expand, sp.fraction(sp.together(value)))
+        value = value if top.has(sp.I) or bottom.has(sp.I) else tidy(top / bottom)
+    return constant * atom + value
 
 
 def multiplicative(expression: Expression, leaf: Leaf) -> sp.Expr:

@@ -30,7 +30,7 @@ def plain_name(name: str) -> str:
         )
 
     if "\\" not in name:
-        name = "".join(_ESCAPES.get(letter, letter) for letter in name)
+        name = "".join(_ESCAPES.get(letter, letter) for letter in name if letter not in "{}")
     text = sp.latex(sp.Symbol(re.sub(r"[^\x00-\x7f]", ascii_letter, name)))
     return re.sub(r"^[A-Za-z]{2,}", lambda word: rf"\mathit{{{word.group()}}}", text)
 
@@ -114,7 +114,8 @@ class Printer(LatexPrinter):
         if exponent.is_Float and (2 * exponent % 1).is_zero:
             return self._print(expr.base ** sp.Rational(exponent))
         if exponent.is_Rational and exponent.q > 1 and exponent.p > 1:
-            base = self.parenthesize_super(self.parenthesize(expr.base, 60))
+            base = self._print(expr.base)
+            base = base if expr.base.is_Atom and "^" not in base else rf"\left({base}\right)"
             return f"{base}^{{{exponent.p}/{exponent.q}}}"
         return str(super()._print_Pow(expr))
 
@@ -123,6 +124,12 @@ class Printer(LatexPrinter):
         number, rest = expr.as_coeff_Mul()
         if number.is_Float and abs(abs(number) - 1) < 1e-12:
             return self._print(rest if number > 0 else -rest)
+        for case in expr.args:
+            if case.is_Piecewise and len(case.args) == 2 and case.args[1].expr == 0:
+                value, where = case.args[0]
+                if value != 1:
+                    others = [factor for factor in expr.args if factor != case]
+                    return self._print(sp.Mul(*others, value, sp.Piecewise((1, where), (0, True))))
         large = [factor for factor in expr.as_ordered_factors() if self._is_large(factor)]
         if not large:
             return re.sub(r"(\d) \\cdot (?=\\left)", r"\1 ", super()._print_Mul(expr))

@@ -1,6 +1,7 @@
 """Normalised Bessel functions in double precision, where SciPy's overflow, cancel or give NaN."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -73,18 +74,44 @@ def damped_wave(order: float, x: Any) -> Any:
     return np.where(near, series, _front(order, far) * scaled)
 
 
+@cache
+def _asymptotic(order: float) -> Any:
+    """The coefficients of `hankel` in the powers x**(-order - 1/2 - j). They end for odd 2·order."""
+    j = np.arange(1, 1 + (int(order + 0.5) if order % 1 else 24))
+    front = math.gamma(order + 1) * 2**order * math.sqrt(2 / math.pi) * (-1j) ** (order + 0.5)
+    return front * np.cumprod(np.append(1, 1j * (4 * order**2 - (2 * j - 1) ** 2) / (8 * j)))
+
+
+def _mended(order: float, x: Any, values: Any) -> Any:
+    """Asymptotic values, replaced where x is too small for them."""
+    if order % 1 == 0 and (near := np.abs(x) < 20 + order**2).any():
+        z, special = x[near], _special()
+        if order > 1 or np.iscomplexobj(z):
+            scaled = special.hankel1e(order, z)
+        else:
+            first, second = (special.j1, special.y1) if order else (special.j0, special.y0)
+            scaled = (first(z) + 1j * second(z)) * np.exp(-1j * z)
+        values[near] = scaled * (math.gamma(order + 1) * (2 / z) ** order)
+    return values
+
+
 def hankel(order: float, x: Any) -> Any:
     """The slowly varying amplitude a for which wave(order, x) = Re(a exp(ix))."""
-    elementary = order % 1 == 0.5
-    far = (np.abs(x) > 30 + order**2) | elementary
-    values, z = np.empty(np.shape(x), complex), x[far]
-    total: Any = 1.0
-    for j in range(int(order + 0.5) if elementary else 16, 0, -1):
-        total = 1 + total * (1j * (4 * order**2 - (2 * j - 1) ** 2) / (8 * j) / z)
-    values[far] = total * np.exp(-0.5j * np.pi * (order + 0.5)) * np.sqrt(2 / np.pi / z)
-    if not elementary:
-        values[~far] = _special().hankel1e(order, x[~far])
-    return values * (math.gamma(order + 1) * (2 / x) ** order)
+    series = np.polynomial.polynomial.polyval(1 / x, _asymptotic(order))
+    return _mended(order, x, series * x ** (-order - 0.5))
+
+
+def hankel_outer(order: float, r: Any, k: Any) -> Any:
+    """`hankel` at every product of an r and an ascending k: its series is a matrix product."""
+    coefficients = _asymptotic(order)
+    powers = -order - 0.5 - np.arange(len(coefficients))
+    columns = (k / k[0]) ** powers[:, None] * coefficients[:, None]
+    smallest = 1e-6 if order % 1 == 0 else 0  # keeps the rows that will be mended from overflowing
+    values = np.maximum(r * k[0], smallest)[:, None] ** powers @ columns.view(float)
+    values, x = values.view(complex), np.outer(r, k)
+    tiny = r * k[0] < smallest
+    values[tiny] = hankel(order, x[tiny])
+    return _mended(order, x, values)
 
 
 def matern(order: float, x: Any, shift: float = 0) -> Any:

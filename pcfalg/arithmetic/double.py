@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,11 @@ class Double:
     number = float
     exp, expm1, log, log1p = np.exp, np.expm1, np.log, np.log1p
     sqrt, sin, cos = np.sqrt, np.sin, np.cos
-    real, where = staticmethod(np.real), staticmethod(np.where)
+    real, where = attrgetter("real"), staticmethod(np.where)
     wave, wave_drop = staticmethod(bessel.wave), staticmethod(bessel.wave_drop)
     hankel, matern = staticmethod(bessel.hankel), staticmethod(bessel.matern)
     damped_wave = staticmethod(bessel.damped_wave)
+    hankel_outer = staticmethod(bessel.hankel_outer)
 
     @cached_property
     def special(self) -> Any:

@@ -100,6 +100,9 @@ class Multi:
                 break
         return front * total * mp.expjpi(-(order + 0.5) / 2) * mp.sqrt(2 / mp.pi / x)
 
+    def hankel_outer(self, order: Any, r: Any, k: Any) -> Any:
+        return self.hankel(order, np.outer(r, k))
+
     def _hankel_series(self, n: int, x: Any) -> Any:
         """J_n + iY_n from the power series: mpmath takes a slow limit for whole orders."""
         mp, half = self.mp, x / 2

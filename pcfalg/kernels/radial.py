@@ -87,9 +87,12 @@ class Radial(Kernel):
     def _mass(self, xp: Arithmetic, radius: sp.Expr, dim: sp.Expr) -> sp.Expr:
         """The integral of the profile over a ball: worked out if that is quick, else as it stands."""
         t = sp.Dummy("t", positive=True)
-        shell = dim * xp.ball_volume(dim) * t ** (dim - 1) * self.profile.xreplace({r: t})
+        surface = dim * xp.ball_volume(dim) * t ** (dim - 1)
+        shell = surface * self.profile.xreplace({r: t})
         if all(_is_elementary(formula) for formula, _ in self._cases) and sp.S(dim).is_Integer:
-            value = sp.integrate(shell.rewrite(sp.Piecewise), (t, 0, radius), conds="none")
+            x = sp.Dummy(real=True)  # SymPy integrates cases badly over a positive variable
+            cases = (surface * self.profile).xreplace({r: x, t: x}).rewrite(sp.Piecewise)
+            value = sp.integrate(cases, (x, 0, radius))
             if not value.has(sp.Integral, sp.nan, sp.oo):
                 return value
         return sp.Integral(shell, (t, 0, radius))

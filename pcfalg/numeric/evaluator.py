@@ -16,12 +16,13 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.errors import AccuracyError, Error, InputError, ModelError
 from pcfalg.kernels import Symbolic
-from pcfalg.numeric.grid import Estimate
-from pcfalg.numeric.plans import Function, Plan
+from pcfalg.numeric.grid import Estimate, Function
+from pcfalg.numeric.plans import Plan
 from pcfalg.numeric.scalars import Scalars, Tape
 from pcfalg.numeric.table import tabulated
 
 _BLOCK = 8192
+_SIDES = {">": 1, "<": -1}
 
 
 class Report(NamedTuple):
@@ -46,11 +47,7 @@ class Compiled:
             for rule in assumed(symbol, symbol)
         ]
         self.rules = [
-            (
-                rule,
-                self.tape.slots[self.tape.add(rule.value)],
-                self.tape.slots[self.tape.add(rule.bound)],
-            )
+            (rule, _SIDES.get(rule.relation[0], 0), *map(self._slot, (rule.value, rule.bound)))
             for rule in dict.fromkeys(rules)
         ]
         self.intensity = self.tape.slots[process.intensity]
@@ -63,6 +60,9 @@ class Compiled:
         for kernel in self.uneven:
             kernel._instance(self.tape.add)
 
+    def _slot(self, expr: sp.Expr) -> int:
+        return self.tape.slots[self.tape.add(expr)]
+
     def bind(
         self, values: Sequence[Any], xp: Any, wide: Any, goal: float
     ) -> tuple[Function, Scalars]:
@@ -72,9 +72,10 @@ class Compiled:
             for value in slots:
                 if not 1e-140 < abs(value) < 1e140 and value != 0 and value != math.inf:
                     raise OverflowError
-        for rule, value, bound in self.rules:
-            if not rule.holds(slots[value], slots[bound]):
-                raise rule.error(slots[value], slots[bound])
+        for rule, side, value, bound in self.rules:
+            x, limit = slots[value], slots[bound]
+            if not (side * (x - limit) > 1e-9 * abs(limit) or rule.holds(x, limit)):
+                raise rule.error(x, limit)
         if not slots[self.intensity] < math.inf:
             raise ModelError(
                 "The intensity must be finite, but diverges. Choose a law with a lighter tail."

@@ -31,29 +31,32 @@ def _filter(xp: Any, order: float, refinement: int) -> tuple[int, Any]:
         waves[far] = wide.wave(order, wide.exp(wide.array(index[far]) / density))
     taps = waves * cut(x / refinement)
     taps[-1] *= 0
-    return first, taps
+    margin = 16 * window(xp).density  # lets most calls take a plain slice
+    return first - margin, np.pad(taps, margin, "edge")
 
 
 @cache
 def _stencil(xp: Any) -> Any:
-    """From values at half-integers to the leading Taylor coefficients at 0, and a last row that
-    estimates the error of interpolation."""
+    """From values at whole numbers to a short polynomial for [0, 1], and a last row that estimates
+    the error of interpolation."""
     size = 16 if xp is DOUBLE else 2 * math.ceil(0.64 * xp.digits + 1)
-    odd = range(1 - size, size, 2)
-    columns = []
+    degree, odd, columns = size // 2, range(1 - size, size, 2), []
     for node in odd:
-        polynomial, divisor = [1] + [0] * (size // 2), 1
+        # Lagrange's polynomial in 2t - 1, cut short about the middle of the cell.
+        centred, divisor = [1] + [0] * degree, 1
         for other in odd:
             if other != node:
-                shifted = zip(polynomial, [0, *polynomial[:-1]], strict=True)
-                polynomial, divisor = (
-                    [2 * b - other * a for a, b in shifted],
-                    divisor * (node - other),
-                )
-        difference = Fraction(
-            (-1) ** (node // 2 % 2) * math.comb(size - 1, (node + size) // 2), 2**size
-        )
-        column = [*(Fraction(c, divisor) for c in polynomial), difference]
+                centred = [b - other * a for a, b in zip(centred, [0, *centred], strict=False)]
+                divisor *= node - other
+        column = [
+            Fraction(
+                sum(c * math.comb(n, j) * (-1) ** (n + j) for n, c in enumerate(centred)) << j,
+                divisor,
+            )
+            for j in range(degree + 1)
+        ]
+        place = (node + size) // 2
+        column.append(Fraction((-1) ** place * math.comb(size - 1, place), 2**size))
         columns.append([xp.number(c.numerator) / xp.number(c.denominator) for c in column])
     return np.array(columns).T.copy()
 
@@ -61,53 +64,63 @@ def _stencil(xp: Any) -> Any:
 def invert(
     grid: Grid, samples: Samples, r: Any, order: float, ulps: float, goal: float
 ) -> Estimate:
-    """Σ terms · wave(order, kr) · window(kr), at positive distances r."""
+    """Σ terms · wave(order, kr) · window(kr)."""
     xp, (first, terms, _) = grid.xp, samples
+    origin = (r == 0).nonzero()[0]
+    if len(origin):
+        r = r.copy()
+        r[origin] = r[-1] or r.max() or xp.number(1)
     stencil = _stencil(xp)
     width = stencil.shape[1]
-    position = xp.log(r) * grid.density
-    cells = np.floor(position if xp is DOUBLE else position.astype(float))
-    offset = position - (cells + 0.5)
+    offset = xp.log(r)
+    offset *= grid.density
+    cells = np.floor(offset.astype(float, copy=False))
+    offset -= cells
     rows, runs = _runs(cells.astype(np.intp), width)
     lowest, taps = _filter(xp, order, grid.refinement)
 
-    def on_grid(taps: Any, terms: Any) -> Any:
-        pieces = []
-        for start, stop in runs:
-            begin = start + first - lowest
-            used = max(1, min(len(terms), len(taps) - begin))
-            span = np.arange(begin, begin + stop - start + used - 1)
-            pieces.append(xp.correlate(taps.take(span, mode="clip"), terms[:used]))
-        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
-
-    values = on_grid(taps, terms)
-    windows = (
-        np.ndarray((width, len(values) - width + 1), values.dtype, values, 0, values.strides * 2)
-        if xp is DOUBLE
-        else None
-    )
-    if windows is not None and windows.shape[1] < 2 * len(rows):
-        coefficients = (stencil @ windows.copy()).take(rows, axis=1)
+    values = _correlated(xp, taps, terms, first - lowest, runs)
+    count = len(values) - width + 1
+    if xp is DOUBLE and count < 2 * len(rows):
+        windows = np.ndarray((width, count), float, values, 0, values.strides * 2)
+        coefficients = np.dot(stencil, windows).take(rows, axis=1)
     else:
         coefficients = stencil @ values[rows + np.arange(width)[:, None]]
-    value = coefficients[-2] * offset
-    for coefficient in coefficients[-3:0:-1]:
-        value += coefficient
+    error, value, *lower = coefficients[::-1]
+    for coefficient in lower:
         value *= offset
-    value += coefficients[0]
+        value += coefficient
 
     sizes = abs(terms)
-    noise = (4 + ulps) * xp.eps * sizes.sum()
-    if not noise < goal:  # the plain bound is not enough: follow the size of the terms at each r
+    noise = bound = (4 + ulps) * xp.eps * sizes.sum()
+    if not bound < goal:  # follow the size of the terms at each r, and of the errors at each k
         spectrum = sizes / grid.nodes(first, first + len(terms)) ** grid.dim
         sizes = sizes * (4 + spectrum * (ulps / (spectrum.max() or 1)))
-        noise = on_grid(abs(taps), sizes)[rows + width // 2 - 1] * (xp.eps * grid.refinement**0.5)
-    return Estimate(value, abs(coefficients[-1]) + noise)
+        noise = _correlated(xp, abs(taps), sizes, first - lowest, runs)[rows + width // 2 - 1]
+        noise *= xp.eps * grid.refinement**0.5
+    error = abs(error)
+    error += noise
+    if len(origin):
+        value[origin], error[origin] = terms.sum(), bound
+    return Estimate(value, error)
+
+
+def _correlated(xp: Any, taps: Any, terms: Any, shift: int, runs: list[tuple[int, int]]) -> Any:
+    """Σ_n terms[n] · taps[shift + cell + n], for the cells of all runs in a row."""
+    pieces = []
+    for start, stop in runs:
+        begin = start + shift
+        used = max(1, min(len(terms), len(taps) - begin))
+        end = begin + stop - start + used - 1
+        inside = 0 <= begin and end <= len(taps)
+        span = taps[begin:end] if inside else taps.take(np.arange(begin, end), mode="clip")
+        pieces.append(xp.correlate(span, terms[:used]))
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
 def _runs(cells: Any, width: int) -> tuple[Any, list[tuple[int, int]]]:
     """The stretches of the grid that the stencils cover, and where in them each stencil starts."""
-    low, high, before = int(cells.min()), int(cells.max()), width // 2 - 1
+    low, high, before = int(cells[cells.argmin()]), int(cells[cells.argmax()]), width // 2 - 1
     if high - low < max(width * len(cells) // 2, width):
         return cells - low, [(low - before, high - before + width)]
     needed = np.unique(np.unique(cells)[:, None] + np.arange(-before, width - before))

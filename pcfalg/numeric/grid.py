@@ -5,7 +5,7 @@ h(r) = c ∫ F(k) wave(kr) k**d d(log k), with c = 2 / ((4π)**(d/2) Γ(d/2)).
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,10 @@ class Estimate(NamedTuple):
 
     value: Any
     error: Any
+
+
+Function = Callable[[Any], Estimate]
+"""A function of an array of distances."""
 
 
 class Samples(NamedTuple):
@@ -35,6 +39,15 @@ def _constant(xp: Any, dim: int) -> Any:
     return 2 / ((4 * xp.pi) ** xp.half(dim) * xp.gamma(xp.half(dim)))
 
 
+@lru_cache(maxsize=32)
+def _stretch(xp: Any, dim: int, density: int, first: int, last: int) -> tuple[Any, Any]:
+    """Nodes and weights. Nearby parameter values share them."""
+    if last - first > 1_000_000 // (1 if xp.digits <= 16 else 10):
+        raise AccuracyError("The Fourier inversion needs too many nodes at these distances.")
+    k = xp.exp(xp.array(np.arange(first, last, dtype=float)) / density)
+    return k, k**dim * (_constant(xp, dim) / density)
+
+
 class Grid:
     """The nodes k = exp(n / density), `refinement` times denser than smooth transforms need."""
 
@@ -43,18 +56,19 @@ class Grid:
         self.density = window(xp).density * refinement
         self.step = _constant(xp, dim) / self.density
         self.negligible = goal / (300 * self.density)
+        self.folds = 9 - math.log(goal)
+        self._ceiling = 600 / max(dim, 2) if xp.digits <= 16 else 800
+        """The largest |log k| at which k**d and k² are safe."""
 
     def index(self, k: Any) -> int:
         return math.floor(math.log(k) * self.density)
 
     def nodes(self, first: int, last: int) -> Any:
-        if last - first > 2_000_000 // (1 if self.xp.digits <= 16 else 20):
-            raise AccuracyError("The Fourier inversion needs too many nodes at these distances.")
-        return self.xp.exp(self.xp.array(np.arange(first, last, dtype=float)) / self.density)
+        return _stretch(self.xp, self.dim, self.density, first, last)[0]
 
     def terms(self, function: Callable[[Any], Any], first: int, last: int) -> Any:
-        k = self.nodes(first, last)
-        return self.xp.real(function(k)) * (k**self.dim * self.step)
+        k, weights = _stretch(self.xp, self.dim, self.density, first, last)
+        return self.xp.real(function(k)) * weights
 
     def sample(
         self,
@@ -65,13 +79,11 @@ class Grid:
     ) -> Samples:
         """The terms for floor ≤ k ≤ cap, as far out as they matter."""
         density, small = self.density, self.negligible
-        stop = (
-            math.floor(min(math.log(cap) if cap < math.inf else math.inf, self._ceiling) * density)
-            + 2
-        )
-        folds = self.xp.digits * 2.3
-        last = min(stop, self.index(1.5 * folds**0.5 / lengths[0]))
+        stop = math.floor(min(math.log(cap), self._ceiling) * density) + 2
+        folds = self.folds
+        last = min(stop, self.index(1.7 * folds**0.5 / lengths[0]))
         first = min(last - density, self.index(1 / lengths[1]) - int(folds / self.dim * density))
+        first -= first % 16
         if floor:
             first = self.index(floor)
             last = max(last, first + density)
@@ -93,11 +105,6 @@ class Grid:
                 terms * math.nan
             )  # beyond the range of floats: a wider arithmetic must take over
         return Samples(first, terms, complete)
-
-    @property
-    def _ceiling(self) -> float:
-        """The largest |log k| at which k**d and k² are safe."""
-        return 600 / max(self.dim, 2) if self.xp.digits <= 16 else 800
 
     def at_origin(
         self, function: Callable[[Any], Any], lengths: tuple[float, float], floor: float = 0

@@ -10,14 +10,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from pcfalg.arithmetic.window import window
 from pcfalg.numeric.directions import anisotropic_part, cutoff
 from pcfalg.numeric.filter import invert
-from pcfalg.numeric.grid import Estimate, Grid, converge
+from pcfalg.numeric.grid import Estimate, Function, Grid, Samples, converge
 from pcfalg.numeric.program import Program, Transform
-from pcfalg.numeric.resonance import invert_waves
+from pcfalg.numeric.resonance import Resonance
 from pcfalg.numeric.scalars import Scalars
 from pcfalg.numeric.waves import TooManyWaves
 
@@ -29,6 +27,7 @@ class Inversion:
         self.program, self.xp, self.order, self.goal = program, scalars.xp, order, goal
         self.first = Transform(program, scalars, goal)
         self._finer = {1: self.first}
+        self._regimes: dict[tuple[int, int], Function] = {}
 
     def transform(self, resolution: int) -> Transform:
         if resolution not in self._finer:
@@ -75,66 +74,70 @@ class Inversion:
     def _filtered(
         self, transform: Transform, function: Any, r: Any, refinement: int, cap: float = math.inf
     ) -> Estimate:
-        """The inverse of `function`, which is taken as 0 beyond `cap`."""
+        """The inverse of `function`, which is nil beyond `cap`."""
         grid, lengths = Grid(self.xp, transform.dim, refinement, self.goal), transform.lengths()
-        origin, inner = None, r
         nearest = r.min()
-        if nearest == 0:
-            origin = r == 0
-            inner = np.where(origin, r.max() or self.xp.number(lengths[1]), r)
-            nearest = inner.min()
-        reach = min(1.5 * window(self.xp).end * refinement / float(nearest), 1e308)
-        samples = grid.sample(
-            function, lengths, cap if origin is not None and cap < math.inf else min(cap, reach)
-        )
-        value, error = invert(grid, samples, inner, self.order, transform.ulps, self.goal)
-        if origin is not None:
-            if samples.complete or cap < math.inf:
-                value[origin] = total = samples.terms.sum()
-                error[origin] = (8 + transform.ulps) * self.xp.eps * abs(total)
-            else:
-                value[origin], error[origin] = grid.at_origin(function, lengths)
-        return Estimate(value, error)
+        if nearest == 0 and cap == math.inf:
+            samples = grid.sample(function, lengths, 1e3 / lengths[0])
+            if samples.complete:
+                return self._inverted(grid, samples, transform, r)
+            value, error, inside = r * 0, r * 0, r > 0
+            value[~inside], error[~inside] = grid.at_origin(function, lengths)
+            if inside.any():
+                value[inside], error[inside] = self._filtered(
+                    transform, function, r[inside], refinement
+                )
+            return Estimate(value, error)
+        reach = min(window(self.xp).end * 1.5 * refinement / float(nearest or 1e-308), 1e308)
+        return self._inverted(grid, grid.sample(function, lengths, min(cap, reach)), transform, r)
+
+    def _inverted(self, grid: Grid, samples: Samples, transform: Transform, r: Any) -> Estimate:
+        return invert(grid, samples, r, self.order, transform.ulps, self.goal)
 
     def _regime(self, groups: list[list[int]], number: int, r: Any) -> Estimate:
         """The frequencies at which the first `number` groups are waves, and the others are not."""
-        cut = window(self.xp)
 
         def compute(resolution: int, r: Any) -> Estimate:
-            transform = self.transform(resolution)
-            members = [[transform.kernels[index] for index in group] for group in groups]
-            scales = [min(kernel._wave_scale() for kernel in group) for group in members]
+            if (number, resolution) not in self._regimes:
+                self._regimes[number, resolution] = self._prepare(groups, number, resolution)
+            return self._regimes[number, resolution](r)
 
-            def share(k: Any) -> Any:
-                faded_in = math.prod(cut.rest(k * scale) for scale in scales[:number])
-                return faded_in * cut(k * scales[number]) if number < len(groups) else faded_in
-
-            refinement, cap, spread = 2 * resolution, math.inf, 0.0
-            if number < len(groups):  # the next group oscillates, with several harmonics
-                reach = max(max(kernel._edges()) for kernel in members[number])
-                first = min(self.first.kernels[index]._wave_scale() for index in groups[number])
-                refinement = 8 * resolution * 2 ** round(math.log2(reach / first))
-                cap, spread = cut.end / float(scales[number]), 12 * float(reach)
-            if number == 0:
-                return self._filtered(
-                    transform,
-                    lambda k: transform.at(transform.radial(k)) * share(k),
-                    r,
-                    refinement,
-                    cap,
-                )
-            split = [kernel for group in members[:number] for kernel in group]
-            scale = float(scales[number - 1])
-            near = 1.25 * scale + spread if tame else math.inf
-            grid = Grid(self.xp, transform.dim, refinement, self.goal)
-            return invert_waves(transform, grid, split, share, scale, cap, near, r, self.order)
-
-        others = [kernel for kernel in self.first.kernels if not kernel._edges()]
-        tame = all(
-            kernel._smooth or (not kernel._isotropic and self.first.dim > 1)
-            for kernel in others + self.first.random_kernels
-        )
+        if number == len(groups) and self._tame and not self.program.by_quadrature:
+            return compute(1, r)  # its amplitudes are known to be smooth
         return self._converged(compute, r, 16)
+
+    @property
+    def _tame(self) -> bool:
+        """Whether the kernels without edges are known not to oscillate."""
+        kernels = self.first.kernels + self.first.random_kernels
+        left_out = self.first.dim > 1
+        return all(x._edges() or x._smooth or (left_out and not x._isotropic) for x in kernels)
+
+    def _prepare(self, groups: list[list[int]], number: int, resolution: int) -> Function:
+        cut, transform = window(self.xp), self.transform(resolution)
+        members = [[transform.kernels[index] for index in group] for group in groups]
+        scales = [min(kernel._wave_scale() for kernel in group) for group in members]
+
+        def share(k: Any) -> Any:
+            faded_in = math.prod(cut.rest(k * scale) for scale in scales[:number])
+            return faded_in * cut(k * scales[number]) if number < len(groups) else faded_in
+
+        refinement, cap, spread = 2 * resolution, math.inf, 0.0
+        if number < len(groups):  # the next group oscillates, with several harmonics
+            reach = max(max(kernel._edges()) for kernel in members[number])
+            first = min(self.first.kernels[index]._wave_scale() for index in groups[number])
+            refinement = 8 * resolution * 2 ** round(math.log2(reach / first))
+            cap, spread = cut.end / float(scales[number]), 12 * float(reach)
+        grid = Grid(self.xp, transform.dim, refinement, self.goal)
+        if number == 0:
+            samples = grid.sample(
+                lambda k: transform.at(transform.radial(k)) * share(k), transform.lengths(), cap
+            )
+            return partial(self._inverted, grid, samples, transform)
+        split = [kernel for group in members[:number] for kernel in group]
+        scale = float(scales[number - 1])
+        near = 1.25 * scale + spread if self._tame else math.inf
+        return partial(Resonance(transform, grid, split, share, scale, cap, near), order=self.order)
 
 
 def _groups(transform: Transform) -> list[list[int]]:

@@ -3,7 +3,6 @@
 A plan gives the summary divided by its value for a Poisson process, with an error estimate.
 """
 
-from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,13 +10,11 @@ import numpy as np
 from pcfalg.algebra.expression import Expression, split_constant, zero
 from pcfalg.algebra.node import descendants
 from pcfalg.numeric.directions import anisotropic_part, at_lags
-from pcfalg.numeric.grid import Estimate, converge
+from pcfalg.numeric.grid import Estimate, Function, converge
 from pcfalg.numeric.inversion import Inversion
 from pcfalg.numeric.program import Program, Transform
 from pcfalg.numeric.scalars import Scalars, Tape
 from pcfalg.numeric.terms import separate
-
-Function = Callable[[Any], Estimate]
 
 
 class Plan(Protocol):
@@ -83,9 +80,6 @@ class SpectrumPlan:
 
     def __init__(self, scaled: Expression, reading: str, tape: Tape, dim: int) -> None:
         self.program, self.reading = Program(split_constant(scaled)[1], tape, dim), reading
-        self.exact = not self.program.means and not any(
-            getattr(node, "_by_quadrature", False) for node in self.program.nodes
-        )
         # A transform that oscillates for ever cannot be tabulated on a logarithmic grid.
         self.table_from = 8192 if self.program.smooth and reading != "at" else np.inf
 
@@ -111,7 +105,7 @@ class SpectrumPlan:
                 value = np.where(origin & (value > 0), xp.inf, value)
             return Estimate(value + 1, (4 + transform.ulps) * xp.eps * (abs(value) + 1))
 
-        if self.exact:
+        if not self.program.by_quadrature:
             return lambda k: compute(1, k)
         return lambda k: converge(
             lambda resolution, wanted: compute(resolution, k[wanted]), len(k), goal

@@ -64,6 +64,7 @@ class Program:
                 node._mapped(lambda x: tape.add(x) if hasattr(x, "is_Number") else x)
         kernels = kernels_in(expression)
         self.isotropic = dim == 1 or all(kernel._isotropic for kernel in kernels)
+        self.by_quadrature = bool(self.means) or any(x._by_quadrature for x in kernels)
         self.smooth = not self.means and all(kernel._smooth for kernel in kernels)
         """Whether one pass of the inversion is sure to reach working precision."""
 

@@ -16,97 +16,103 @@ from pcfalg.numeric.program import Transform
 from pcfalg.numeric.waves import Basis, Waves
 
 
-def invert_waves(
-    transform: Transform,
-    grid: Grid,
-    split: Sequence[Any],
-    share: Callable[[Any], Any],
-    scale: float,
-    cap: float,
-    near: float,
-    r: Any,
-    order: float,
-) -> Estimate:
-    """The inverse of share(k) times the transform, with the kernels in `split` as waves.
+class Resonance:
+    """The inverse of share(k) times a transform, with the kernels in `split` written as waves.
 
-    The share rises from 0 at k = window.start / scale and is 0 beyond `cap`. No wave reaches
+    The share rises from 0 at k = window.start / scale, and is 0 beyond `cap`. No wave reaches
     further than `near` from its kink.
     """
-    xp, cut, dim = grid.xp, window(grid.xp), grid.dim
-    edges = sorted({edge for kernel in split for edge in kernel._edges()})
-    floor, reach = 1.25 * cut.start / scale, cut.end * grid.refinement
 
-    def waves(k: Any) -> Waves:
-        settled = min(int(np.searchsorted(k, 0.8 * cut.centre / scale)), len(k) - 1)
-        basis, radial = Basis(edges, settled, xp.eps), transform.radial(k)
+    def __init__(
+        self,
+        transform: Transform,
+        grid: Grid,
+        split: Sequence[Any],
+        share: Callable[[Any], Any],
+        scale: float,
+        cap: float,
+        near: float,
+    ) -> None:
+        self.transform, self.grid, self.split, self.share = transform, grid, split, share
+        self.xp, self.cut = grid.xp, window(grid.xp)
+        self.scale, self.cap, self.near = scale, cap, near
+        self.floor, self.reach = 1.25 * self.cut.start / scale, self.cut.end * grid.refinement
+        self._cover(scale / 1e6)
+
+    def _waves(self, k: Any) -> Waves:
+        edges = sorted({edge for kernel in self.split for edge in kernel._edges()})
+        settled = min(int(np.searchsorted(k, 0.8 * self.cut.centre / self.scale)), len(k) - 1)
+        basis, radial = Basis(edges, settled, self.xp.eps), self.transform.radial(k)
 
         def reader(kernel: Any, drop: bool) -> tuple[Any, Any]:
-            if not any(kernel is member for member in split):
+            if not any(kernel is member for member in self.split):
                 return radial(kernel, drop)
-            value = basis.real_part(kernel._waves(xp, k, dim))
+            value = basis.real_part(kernel._waves(self.xp, k, self.grid.dim))
             return value, 1 - value
 
-        return (Waves(basis, {}) + transform.at(reader)) * share(k)
+        return (Waves(basis, {}) + self.transform.at(reader)) * self.share(k)
 
-    def beats(frequency: Any) -> Any:
-        # At a jump, the value is that just inside: a ball is closed.
-        return np.where((r + frequency == 0) & (r > 0), -scale * xp.eps**2, r + frequency)
-
-    first = grid.index(floor)
-    survey = waves(grid.nodes(first, first + 3 * grid.density)[:: grid.density // 4])
-    slowest = min(
-        (
-            abs(x[x != 0]).min(initial=xp.inf)
-            for x in map(beats, map(survey.basis.frequency, survey.terms))
-        ),
-        default=xp.inf,
-    )
-    k = grid.nodes(
-        first,
-        max(grid.index(min(cap, max(reach / float(slowest), floor))) + 2, first + 3 * grid.density),
-    )
-    whole, steps = waves(k), k**dim * grid.step
-    value, size = r * 0, r * 0
-    for key, amplitude in whole.terms.items():
-        terms, beat = amplitude * steps, beats(whole.basis.frequency(key))
-        alive = np.flatnonzero(~(np.cumsum(abs(terms)[::-1])[::-1] <= grid.negligible))
-        chosen = np.flatnonzero((abs(beat) < near) & ((beat != 0) | (cap < math.inf)))
-        if not len(alive) or not len(chosen):
-            continue
-        ends = np.searchsorted(
-            k.astype(float), reach / np.maximum(abs(beat[chosen]).astype(float), 1e-300)
+    def _cover(self, slowest: float) -> None:
+        """Sample the waves far enough for beats down to `slowest`."""
+        grid, self.slowest = self.grid, slowest
+        self.k = grid.nodes(
+            grid.index(self.floor), grid.index(min(self.cap, self.reach / slowest)) + 2
         )
-        ends = np.minimum(-(-ends // (grid.density // 2)) * (grid.density // 2), alive[-1] + 1)
-        for end in np.unique(ends[ends > 0]):
-            rows = chosen[ends == end]
-            for block in np.array_split(rows, 1 + len(rows) * end // 50_000):
-                phase = np.outer(beat[block], k[:end])
-                damped = terms[:end] * _amplitude(xp, order, np.outer(r[block], k[:end]))
-                damped *= cut(abs(phase) / grid.refinement)
-                value[block] += xp.real(damped * xp.exp(phase * xp.i)).sum(1)
-                size[block] += abs(damped).sum(1)
-    error = size * (32 + transform.ulps) * xp.eps
-    if cap == math.inf and (origin := r == 0).any():
-        level = grid.at_origin(
-            lambda k: waves(k).terms.get(whole.basis.zero, 0 * k), transform.lengths(), floor
-        )
-        value[origin] += level.value
-        error[origin] += level.error
-    return Estimate(value, error)
+        whole, steps = self._waves(self.k), self.k**grid.dim * grid.step
+        self.zero = whole.basis.zero
+        self.terms = [(whole.basis.frequency(key), x * steps) for key, x in whole.terms.items()]
+
+    def _beats(self, frequency: Any, r: Any) -> Any:
+        """At a jump, the value is that just inside: a ball is closed."""
+        return np.where((r + frequency == 0) & (r > 0), -self.scale * self.xp.eps**2, r + frequency)
+
+    def __call__(self, r: Any, order: float) -> Estimate:
+        xp, grid = self.xp, self.grid
+        beats = np.concatenate([abs(self._beats(frequency, r)) for frequency, _ in self.terms])
+        if (slowest := float(beats[beats > 0].min(initial=xp.inf))) < self.slowest:
+            self._cover(max(slowest, self.scale * 1e-60))
+        value, size, stride = r * 0, r * 0, grid.density // 2
+        for frequency, terms in self.terms:
+            beat, sizes = self._beats(frequency, r), abs(terms)
+            chosen = np.flatnonzero((abs(beat) < self.near) & ((beat != 0) | (self.cap < math.inf)))
+            alive = np.flatnonzero(~(sizes <= grid.negligible / 10))
+            if not len(alive) or not len(chosen):
+                continue
+            limits = self.reach / np.maximum(abs(beat[chosen]).astype(float), 1e-300)
+            ends = np.searchsorted(self.k.astype(float), limits)
+            ends = np.minimum(-(-ends // stride) * stride, alive[-1] + 1)
+            for end in np.unique(ends[ends > alive[0]]):
+                rows, span = chosen[ends == end], slice(alive[0], end)
+                for block in np.array_split(rows, 1 + len(rows) * end // 30_000):
+                    phase = np.outer(beat[block], self.k[span])
+                    damped = _amplitude(xp, order, r[block], self.k[span]) * terms[span]
+                    damped *= self.cut(abs(phase) / grid.refinement)
+                    value[block] += xp.real(damped * xp.exp(phase * xp.i)).sum(1)
+                    size[block] += abs(damped).sum(1)
+        error = size * (32 + self.transform.ulps) * xp.eps
+        if self.cap == math.inf and (origin := r == 0).any():
+            level = grid.at_origin(self._level, self.transform.lengths(), self.floor)
+            value[origin] += level.value
+            error[origin] += level.error
+        return Estimate(value, error)
+
+    def _level(self, k: Any) -> Any:
+        """The part that does not oscillate."""
+        return self._waves(k).terms.get(self.zero, 0 * k)
 
 
-def _amplitude(xp: Any, order: float, x: Any) -> Any:
-    """A bounded, slowly varying a with wave(order, x) = Re(a exp(ix)).
+def _amplitude(xp: Any, order: float, r: Any, k: Any) -> Any:
+    """A bounded, slowly varying a with wave(order, kr) = Re(a exp(ikr)): a row for each r.
 
     Hankel's amplitude has a pole at 0, but only in the part that the real part discards.
     """
-    degree, near = xp.number(order), x < (2.5 * xp.digits + 4) ** 0.5
     if order < 0:
-        return 1 + 0 * x
-    amplitude = xp.hankel(degree, np.where(x > xp.eps, x, xp.eps)) + 0j
-    if near.any():
+        return xp.array(np.ones((len(r), len(k)))) + 0j
+    degree, r = xp.number(order), np.maximum(r, xp.eps**2 / k[-1])
+    amplitude, x = xp.hankel_outer(degree, r, k), np.outer(r, k)
+    if (near := x < (2.5 * xp.digits + 4) ** 0.5).any():
         z = x[near]
         turn, taper = xp.exp(z * xp.i), (-xp.expm1(-z * z)) ** (math.ceil(order) + 1)
-        imaginary = xp.real(amplitude[near] * turn * -xp.i) * taper
+        imaginary = np.where(z > xp.eps, xp.real(amplitude[near] * turn * -xp.i) * taper, 0)
         amplitude[near] = (xp.wave(degree, z) + imaginary * xp.i) / turn
     return amplitude

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 Array = Any
-_DEGREE, _CHUNK, _DEEPEST = 16, 8192, 14
+_DEGREE, _CHUNK, _DEEPEST = 16, 16384, 10
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 
 

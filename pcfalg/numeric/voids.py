@@ -16,9 +16,8 @@ from pcfalg.algebra.transform import kernels_in
 from pcfalg.arithmetic.rules import double_exponential
 from pcfalg.errors import NoClosedForm
 from pcfalg.kernels import Gaussian
-from pcfalg.numeric.grid import Estimate, converge
+from pcfalg.numeric.grid import Estimate, Function, converge
 from pcfalg.numeric.laws import LawRule
-from pcfalg.numeric.plans import Function
 from pcfalg.numeric.scalars import Formula, Scalars, Tape
 
 

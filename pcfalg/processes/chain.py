@@ -159,7 +159,7 @@ class Equilibrium(Process):
     --------
     >>> step = pa.Generation(pa.Cluster(0.8, kernels.Gaussian(0.1)), noise=pa.Poisson(20))
     >>> pa.Equilibrium(step).pcf()(0.1).round(6)
-    np.float64(1.066758)
+    np.float64(1.067206)
     """
 
     generation: Generation

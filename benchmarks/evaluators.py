@@ -1,0 +1,146 @@
+"""The evaluators, at the default tolerance and with new parameter values in every call."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from scipy import special
+
+import pcfalg as pa
+from benchmarks.harness import Row, best_time, peak_memory, versus
+from pcfalg import correlations, kernels
+
+beta, scale, rho = sp.symbols("beta scale rho", positive=True)
+MANY = np.random.default_rng(0).uniform(0, 2, 10**6)
+FEW = np.linspace(0, 2, 512)
+_nudges = itertools.count()
+
+
+def fresh(f: Callable[..., Any], r: Any, *values: float) -> Callable[[], Any]:
+    """A call of f whose parameters differ a little each time."""
+    return lambda: f(r, *(value * (1 - 1e-12 * next(_nudges)) for value in values))
+
+
+def agree(ours: Any, theirs: Any, tol: float) -> float:
+    error = float(np.max(np.abs(ours - theirs) / np.maximum(np.abs(ours), 1)))
+    assert error < tol, error
+    return error
+
+
+def gaussian_sum(r: Any, weights: Any, variances: Any) -> Any:
+    """1 + Σ weight × planar normal density, in chunks that stay in the cache."""
+    heights, rates, out = weights / (2 * np.pi * variances), -0.5 / variances, np.empty(len(r))
+    for start in range(0, len(r), 64):
+        block = np.outer(r[start : start + 64] ** 2, rates)
+        out[start : start + 64] = np.exp(block, out=block) @ heights
+    return out + 1
+
+
+def equilibrium_sum(r: Any, beta: float, sigma: float, rho: float) -> Any:
+    j = np.arange(1, 1376)
+    return gaussian_sum(r, beta ** (2 * j) / rho, 2 * j * sigma**2)
+
+
+def hawkes_sum(r: Any, nu: float, sigma: float, rho: float) -> Any:
+    j = np.arange(1, 2751)  # down to the same weight as the equilibrium's last term
+    return gaussian_sum(r, (j + 1) * nu**j / rho, j * sigma**2)
+
+
+def one_gaussian() -> float:
+    return best_time(lambda: 1 + 0.8 * np.exp(-(MANY**2) / 0.04), 20)
+
+
+def equilibrium(kernel: Any, dim: int = 2) -> Any:
+    noise = pa.Poisson(10, dim)
+    return pa.Equilibrium(pa.Generation(pa.Cluster(beta, kernel), retention=0.3, noise=noise))
+
+
+def series_rows() -> Iterator[Row]:
+    cluster, newcomers = pa.Cluster(beta, kernels.Gaussian(scale)), pa.Poisson(rho * (1 - beta))
+    models = [
+        ("Equilibrium", pa.Equilibrium(pa.Generation(cluster, noise=newcomers)), equilibrium_sum),
+        ("Hawkes", pa.Hawkes(newcomers, cluster), hawkes_sum),
+    ]
+    for name, model, direct in models:
+        f = model.pcf().lambdify(beta, scale, rho)
+        agree(f(FEW, 0.99, 0.1, 100), direct(FEW, 0.99, 0.1, 100), 1e-9)
+        for label, r, target, repeat in (("10⁶", MANY, 100, 20), ("512", FEW, 20, 500)):
+            ours = best_time(fresh(f, r, 0.99, 0.1, 100), repeat)
+            peer = best_time(fresh(direct, r, 0.99, 0.1, 100), repeat // 20)
+            what = f"{name}, {label} distances: speed-up over the direct sum"
+            yield Row(what, peer / ours, at_least=target, detail=versus(ours, peer))
+        critical = best_time(fresh(f, FEW, 0.9999, 0.1, 100), 500)
+        yield Row(f"{name}, 512 distances: time at 0.9999 over 0.99", critical / ours, at_most=2)
+    f = models[0][1].pcf().lambdify(beta, scale, rho)
+    extra = peak_memory(fresh(f, MANY, 0.99, 0.1, 100)) / MANY.nbytes - 1
+    yield Row("Equilibrium, 10⁶ distances: extra memory over the output", extra, at_most=3)
+    ten_times = np.tile(MANY, 10)
+    times = [best_time(fresh(f, r, 0.99, 0.1, 100)) for r in (ten_times, MANY)]
+    sizes = [peak_memory(fresh(f, r, 0.99, 0.1, 100)) for r in (ten_times, MANY)]
+    yield Row("10⁷ distances over 10⁶: time", times[0] / times[1], at_most=12, detail=versus(*times))
+    yield Row("10⁷ distances over 10⁶: memory", sizes[0] / sizes[1], at_most=12)
+
+
+def table_rows() -> Iterator[Row]:
+    gaussian = pa.Generation(pa.Cluster(beta, kernels.Gaussian(scale)), noise=pa.Poisson(1))
+    matern = pa.Determinantal(100 * beta, correlations.Matern(scale / 5, nu=1.3))
+    models = {
+        "Gaussian equilibrium": (pa.Equilibrium(gaussian), 0.99),
+        "Thomas": (pa.Thomas(25 * beta, 4, scale), 1.0),
+        "Cauchy equilibrium": (equilibrium(kernels.Cauchy(scale)), 0.6),
+        "Variance-gamma equilibrium": (equilibrium(kernels.VarianceGamma(scale, 0.5)), 0.6),
+        "Matérn determinantal": (matern, 1.0),
+        "Matérn cluster": (pa.MaternCluster(25 * beta, 4, scale), 1.0),
+        "Ball equilibrium": (equilibrium(kernels.Ball(scale)), 0.6),
+    }
+    for name, (model, value) in models.items():
+        ours = best_time(fresh(model.pcf().lambdify(beta, scale), MANY, value, 0.1), 10)
+        peer = one_gaussian()
+        what = f"{name}, 10⁶ distances: time over one NumPy Gaussian"
+        yield Row(what, ours / peer, at_most=2, detail=versus(ours, peer))
+
+    def formula(r: Any, size: float, nu: float = 0.5) -> Any:
+        x = r / size
+        return 1 + (x / 2) ** nu * special.kv(nu, x) / (2 * np.pi * 25 * size**2 * math.gamma(nu + 1))
+
+    step = pa.Generation(pa.Cluster(4, kernels.VarianceGamma(scale, nu=-0.25)))
+    f = pa.Iterated(pa.Poisson(25), step).pcf().lambdify(scale)
+    agree(f(MANY, 0.03), formula(MANY, 0.03), 1e-9)
+    ours, peer = best_time(fresh(f, MANY, 0.03)), best_time(fresh(formula, MANY, 0.03), 2)
+    what = "Variance-gamma cluster, 10⁶ distances: speed-up over scipy.special.kv"
+    yield Row(what, peer / ours, at_least=3, detail=versus(ours, peer))
+
+
+def hankel_rows() -> Iterator[Row]:
+    import hankel
+
+    r = np.linspace(0.003, 1, 512)
+    peer = hankel.SymmetricFourierTransform(ndim=2, N=6400, h=0.0005)
+    cases = [
+        ("Cauchy", kernels.Cauchy, 0.03, lambda x: np.exp(-x), 10),
+        ("Ball", kernels.Ball, 0.08, lambda x: 2 * special.j1(x) / x, 1),
+    ]
+    for name, family, size, transform, target in cases:
+
+        def theirs(r: Any, beta: float, size: float, transform: Any = transform) -> Any:
+            def reduced(k: Any) -> Any:
+                m = beta * transform(size * k)
+                return (0.7 - beta) / 10 * m * (m + 0.6) / (1 - (m + 0.3) ** 2)
+
+            return 1 + peer.transform(reduced, r, ret_err=False, inverse=True)
+
+        f = equilibrium(family(scale)).pcf().lambdify(beta, scale)
+        error = agree(f(r, 0.6, size), theirs(r, 0.6, size), 0.5)
+        ours, slow = best_time(fresh(f, r, 0.6, size)), best_time(fresh(theirs, r, 0.6, size))
+        detail = f"{versus(ours, slow)}, which is off by {error:.0e}"
+        what = f"{name} equilibrium, 512 distances: speed-up over hankel"
+        yield Row(what, slow / ours, at_least=target, detail=detail)
+
+
+def rows() -> Iterator[Row]:
+    yield from series_rows()
+    yield from table_rows()
+    yield from hankel_rows()
