@@ -1,0 +1,156 @@
+"""The processes from which all others descend: Poisson, permanental and determinantal."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from pcfalg import correlations
+from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.errors import ModelError
+from pcfalg.kernels.sampling import normal
+from pcfalg.numeric.scalars import evaluate, instance
+from pcfalg.patterns.arrays import Floats
+from pcfalg.simulation.marks import Values
+from pcfalg.simulation.projection import sample_projection
+from pcfalg.simulation.scene import Region, Scene
+
+Draw = Callable[[np.random.Generator], Floats]
+
+# Each spectral density is a mixture of normal ones. At scale 1, these are the variances.
+_SPECTRAL_VARIANCES: dict[type, Callable[..., Any]] = {
+    correlations.Gaussian: lambda R, rng, n, dim: 2.0,
+    correlations.Matern: lambda R, rng, n, dim: 0.5 / np.maximum(rng.gamma(R.nu, size=n), 1e-24),
+    correlations.Cauchy: lambda R, rng, n, dim: 2 * rng.gamma(R.nu + dim / 2, size=n),
+}
+
+
+class PoissonRoot:
+    def __init__(self, intensity: float) -> None:
+        self.intensity = intensity
+
+    def on(self, region: Region) -> Draw:
+        """The sampler for a region."""
+        return lambda rng: region.uniform(rng, rng.poisson(self.intensity * region.volume))
+
+
+class CorrelatedRoot:
+    """A process that is built on a correlation function R."""
+
+    def __init__(self, process: Any, values: Values, scene: Scene) -> None:
+        self.scene, self.dim = scene, scene.window.dim
+        self.intensity = float(evaluate(process.intensity, values))
+        self.alpha = float(evaluate(process.alpha, values))
+        self._twin = instance(process.correlation, values)
+        self.shape = instance(process.correlation._kernel(), values)
+        """The density R / ∫R."""
+        unit = evaluate(process.correlation._unit_integral(sp.Integer(self.dim)), values)
+        self.integral = float(unit * self._twin.scale**self.dim)
+
+    def correlation(self, r: Any) -> Any:
+        return self._twin._value(DOUBLE, np.asarray(r, float), self.dim)
+
+    def frequencies(self, rng: np.random.Generator, n: int) -> Floats:
+        """Draws from the spectral density of R, in angular frequency."""
+        variances = _SPECTRAL_VARIANCES[type(self._twin)](self._twin, rng, n, self.dim)
+        return normal(rng, n, self.dim, np.sqrt(variances) / self._twin.scale)
+
+    def on(self, region: Region) -> Draw:
+        raise NotImplementedError
+
+
+class PermanentalRoot(CorrelatedRoot):
+    """A Cox process, driven by the sum of the squares of 2α fields of correlation R.
+
+    Each field is a sum of M waves with random frequencies and phases. Its mean and correlation
+    are exact, and its fourth moments put g within 3 / (4αM) of that for Gaussian fields.
+    """
+
+    def __init__(self, process: Any, values: Values, scene: Scene) -> None:
+        super().__init__(process, values, scene)
+        if not math.isclose(2 * self.alpha, round(2 * self.alpha)):
+            raise ModelError(
+                "alpha must be a multiple of 1/2 for a permanental process to be simulated; got "
+                f"{self.alpha:g}. Only then is it a Cox process. Its formulas accept any alpha."
+            )
+
+    def on(self, region: Region) -> Draw:
+        fields, tol = round(2 * self.alpha), self.scene.tol
+        waves = max(64, math.ceil(0.75 / (self.alpha * tol)))
+        # The sum of squares is χ²; a typical point sees it with two more degrees of freedom.
+        ceiling = float(DOUBLE.special.chdtri(fields + 2, tol / 10))
+        candidates = self.intensity * region.volume * ceiling / fields
+        self.scene.hold(candidates, "candidates for the points of a permanental process")
+        precision = np.float32 if region.sides.max() < 1e4 * self._twin.scale else np.float64
+
+        def draw(rng: np.random.Generator) -> Floats:
+            points = region.uniform(rng, rng.poisson(candidates))
+            places = np.column_stack([points - region.lower, np.ones(len(points))])
+            blocks = np.array_split(places.astype(precision), 1 + len(points) * waves // 2**16)
+            squares = np.zeros(len(points))
+            for _ in range(fields):
+                phases = rng.uniform(0, 2 * np.pi, waves)
+                modes = np.vstack([self.frequencies(rng, waves).T, phases]).astype(precision)
+                squares += np.concatenate([np.cos(x @ modes).sum(axis=1) for x in blocks]) ** 2
+            return points[rng.random(len(points)) * ceiling < squares * (2 / waves)]
+
+        return draw
+
+
+class DeterminantalRoot(CorrelatedRoot):
+    """The union of α determinantal processes, each by the spectral method on a torus.
+
+    A mode of the torus takes part with the probability that the transform of the kernel gives it.
+    Those with a chance below `tol` are too many to list, and are drawn from the spectral density.
+    """
+
+    def on(self, region: Region) -> Draw:
+        sides, intensity = self._torus(region.sides), self.intensity / self.alpha
+        mean = intensity * math.prod(sides.tolist())
+        self.scene.hold(
+            mean**2,
+            f"matrix entries for a determinantal pattern of {mean:.3g} points, margin included",
+            "use a smaller window or a larger tol",
+        )
+
+        def chance(k: Any) -> Any:
+            return intensity * self.integral * self.shape._transform(DOUBLE, k, self.dim)
+
+        spacing = 2 * np.pi / sides
+        cutoff = _first(lambda k: chance(np.array([k]))[0] <= self.scene.tol, spacing.min())
+        limits = np.floor(cutoff / spacing).astype(int)
+        self.scene.hold(np.prod(2.0 * limits + 1), "Fourier modes", "use a larger tol")
+        lattice = np.indices(2 * limits + 1).reshape(self.dim, -1).T - limits
+        chances = chance(np.linalg.norm(lattice * spacing, axis=1))
+
+        def one(rng: np.random.Generator) -> Floats:
+            rare = np.rint(self.frequencies(rng, rng.poisson(mean)) / spacing)
+            rare = np.unique(rare[(np.abs(rare) > limits).any(axis=1)], axis=0)
+            modes = np.concatenate([lattice[rng.random(len(chances)) < chances], rare])
+            points = region.lower + sample_projection(rng, modes) * sides
+            return points[region.holds(points)]
+
+        return lambda rng: np.concatenate([one(rng) for _ in range(round(self.alpha))])
+
+    def _torus(self, sides: Floats) -> Floats:
+        """Sides so long that the periodic images of R change g by no more than about `tol`."""
+        tol, dim, scale = self.scene.tol, self.dim, self._twin.scale
+        logs, width = np.linspace(0, 200 / dim, 2000, retstep=True)
+        shells = dim * DOUBLE.ball_volume(dim) * np.exp(dim * logs) * width
+
+        def images(period: float) -> float:
+            values = self.correlation(period * np.exp(logs))
+            return float(2 * dim * values[0] + values @ shells)
+
+        margin = _first(lambda r: self.correlation([r])[0] ** 2 <= tol / 4, scale)
+        return np.maximum(sides + margin, _first(lambda period: images(period) <= tol, scale))
+
+
+def _first(holds: Callable[[float], Any], start: float) -> float:
+    """To within 5%, the least value from `start` on at which a monotone test holds."""
+    for factor in (2, 1.05):
+        while not holds(start * factor):
+            start *= factor
+    return start * 1.05

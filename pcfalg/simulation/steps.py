@@ -1,0 +1,173 @@
+"""One step of reproduction: forwards from parents, and backwards from a typical child."""
+
+import math
+from collections.abc import Iterable
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from pcfalg.algebra.kernel import Kernel
+from pcfalg.algebra.node import descendants
+from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.numeric.scalars import evaluate, instance
+from pcfalg.patterns.arrays import Floats, Indices
+from pcfalg.processes.reproduction import Cluster
+from pcfalg.simulation.marks import Lottery, Values, groups, select
+from pcfalg.simulation.scene import pilot
+
+
+class Cloud(NamedTuple):
+    """Points, and the number of the family to which each belongs."""
+
+    points: Floats
+    families: Indices
+
+    @staticmethod
+    def join(clouds: Iterable["Cloud"]) -> "Cloud":
+        points, families = zip(*clouds, strict=True)
+        return Cloud(np.concatenate(points), np.concatenate(families))
+
+    def where(self, chosen: NDArray[np.bool_]) -> "Cloud":
+        return Cloud(self.points.compress(chosen, axis=0), self.families[chosen])
+
+    def repeat(self, counts: Any) -> "Cloud":
+        return Cloud(self.points.repeat(counts, axis=0), self.families.repeat(counts))
+
+
+class Link(NamedTuple):
+    """The parents of typical points. One that `stayed` is that point itself, retained."""
+
+    parents: Cloud
+    stayed: NDArray[np.bool_]
+    values: Values
+
+    def where(self, chosen: NDArray[np.bool_]) -> "Link":
+        return Link(self.parents.where(chosen), self.stayed[chosen], select(self.values, chosen))
+
+
+class Step:
+    """Each point leaves its surviving offspring and, if it is retained, itself."""
+
+    def __init__(
+        self, cluster: Cluster, values: Values, survival: float = 1, retention: float = 0
+    ) -> None:
+        self._cluster, self._values = cluster, values
+        self._survival, self._retention = min(survival, 1), retention
+        self._marked = cluster.marks.symbols if cluster.marks else frozenset()
+        self._plain, self._biased = _lotteries(cluster)
+        self.growth = survival * float(evaluate(cluster._size, values)) + retention
+        # A profile is integrated numerically, so it takes one value of its symbols at a time.
+        self._one_by_one = any(
+            isinstance(part, Kernel) and part._by_quadrature and part.free_symbols & self._marked
+            for part in descendants(cluster.kernel)
+        )
+        self._counts: Any = None
+
+    def heirs(self, rng: np.random.Generator, parents: Cloud) -> Cloud:
+        """What the parents leave behind."""
+        n = len(parents.points)
+        values = self._plain.draw(rng, n, self._values)
+        children = self._children(rng, parents, self._count(values)._sample(rng, n), values)
+        if not self._retention:
+            return children
+        return Cloud.join([children, parents.where(rng.random(n) < self._retention)])
+
+    def ascend(self, rng: np.random.Generator, children: Cloud) -> Link:
+        """The parents of typical points. The marks of a fertile parent are seen more often."""
+        n, dim = children.points.shape
+        stayed = np.zeros(n, bool)
+        if self._retention:
+            stayed = rng.random(n) * self.growth < self._retention
+        lottery = self._biased if self.growth > self._retention else self._plain
+        values = lottery.draw(rng, n, self._values)
+        if self._marked and self._retention:
+            plain = self._plain.draw(rng, n, self._values)
+            values = {**values, **{x: np.where(stayed, plain[x], values[x]) for x in self._marked}}
+        shifts = self._displacements(rng, n, dim, values)
+        shifts[stayed] = 0
+        return Link(Cloud(children.points - shifts, children.families), stayed, values)
+
+    def siblings(self, rng: np.random.Generator, link: Link) -> Cloud:
+        """What else the parents of typical points leave behind."""
+        n, count = len(link.stayed), self._count(link.values)
+        sizes = count._sample_siblings(rng, n)
+        if not self._retention:
+            return self._children(rng, link.parents, sizes, link.values)
+        sizes = np.where(link.stayed, count._sample(rng, n), sizes)
+        retained = link.parents.where(~link.stayed & (rng.random(n) < self._retention))
+        return Cloud.join([self._children(rng, link.parents, sizes, link.values), retained])
+
+    @cached_property
+    def brood(self) -> float:
+        """Roughly how many siblings a typical point has. It only steers the division of labour."""
+        if self.growth <= self._retention:
+            return 0
+        rng, n = pilot(), 256
+        sizes = self._count(self._biased.draw(rng, n, self._values))._sample_siblings(rng, n)
+        return float(self._survival * sizes.mean()) + self._retention
+
+    def _children(self, rng: Any, parents: Cloud, sizes: Any, values: Values) -> Cloud:
+        if self._survival < 1:
+            sizes = rng.binomial(sizes, self._survival)
+        children = parents.repeat(sizes)
+        if self._marked:
+            values = select(values, np.arange(len(sizes)).repeat(sizes))
+        children.points[...] += self._displacements(rng, *children.points.shape, values)
+        return children
+
+    def _count(self, values: Values) -> Any:
+        if not self._marked.isdisjoint(self._cluster.count.free_symbols):
+            return instance(self._cluster.count, values)
+        self._counts = self._counts or instance(self._cluster.count, self._values)
+        return self._counts
+
+    def _displacements(self, rng: Any, n: int, dim: int, values: Values) -> Floats:
+        kernel = self._cluster.kernel
+        symbols = sorted(kernel.free_symbols, key=sp.default_sort_key)
+        if self._marked.isdisjoint(symbols):
+            return _twin(kernel, tuple((x, values[x]) for x in symbols), dim)._sample(rng, n, dim)
+        if not self._one_by_one:
+            return instance(kernel, values)._prepared(DOUBLE, dim, 1)._sample(rng, n, dim)
+        shifts = np.empty((n, dim))
+        for given, rows in groups(values, symbols, n):
+            shifts[rows] = _twin(kernel, given, dim)._sample(rng, len(rows), dim)
+        return shifts
+
+
+class ShotNoiseStep(Step):
+    """From the centres of a shot-noise G Cox process that have any offspring, to those offspring.
+
+    There are finitely many such centres in a region even for α ≥ 0. Let a centre of mean size γ
+    bear its offspring at rate γ over a unit of time. The first birth then has a density
+    proportional to (τ + t)**(α - 1), and given it γ is Gamma(1 - α) with rate τ + t.
+    """
+
+    def __init__(self, cluster: Cluster, values: Values, alpha: float, tau: float) -> None:
+        super().__init__(cluster, values)
+        self._alpha, self._tau, self._span = alpha, tau, math.log1p(1 / tau)
+        self.growth = 1 / (tau * (math.expm1(alpha * self._span) / alpha if alpha else self._span))
+        self._counts = self
+
+    def _sample(self, rng: np.random.Generator, n: int) -> Any:
+        alpha, tau, level = self._alpha, self._tau, rng.random(n)
+        if alpha:
+            first = tau * np.expm1(np.log1p(level * math.expm1(alpha * self._span)) / alpha)
+        else:
+            first = tau * np.expm1(level * self._span)
+        return 1 + rng.poisson(rng.gamma(1 - alpha, 1 / (tau + first)) * np.abs(1 - first))
+
+    def _sample_siblings(self, rng: np.random.Generator, n: int) -> Any:
+        return rng.poisson(rng.gamma(1 - self._alpha, 1 / self._tau, n))
+
+
+@lru_cache(maxsize=256)
+def _lotteries(cluster: Cluster) -> tuple[Lottery, Lottery]:
+    return Lottery(cluster.marks), Lottery(cluster.marks, cluster.count.mean)
+
+
+@lru_cache(maxsize=256)
+def _twin(kernel: Any, given: tuple[Any, ...], dim: int) -> Any:
+    return instance(kernel, dict(given))._prepared(DOUBLE, dim, 1)
