@@ -62,7 +62,7 @@ class MixedSource:
         self._lottery = Lottery(process.laws)
         self._sources = lru_cache(maxsize=1024)(self._compose)
         self._ages = [
-            range(stage.reach(context.scene.tol**2)) if isinstance(stage, Inflow) else [None]
+            range(stage.reach(context.scene.tol**2)) if isinstance(stage, Inflow) else range(1)
             for stage in context.stages
         ]
         self._copies = math.prod(map(len, self._ages))
@@ -75,9 +75,9 @@ class MixedSource:
             for source in self._sources(ages, tuple(zip(values, row, strict=True))):
                 yield from source.sample(rng)
 
-    def _compose(self, ages: tuple[int | None, ...], values: tuple[Any, ...]) -> list[Any]:
+    def _compose(self, ages: tuple[int, ...], values: tuple[Any, ...]) -> list[Any]:
         stages = tuple(
-            stage if age is None else Chain(stage.step, age)
+            stage.cohort(age) if isinstance(stage, Inflow) else stage
             for stage, age in zip(self._context.stages, ages, strict=True)
         )
         context = Context(self._context.scene, dict(values), stages)

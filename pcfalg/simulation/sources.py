@@ -127,7 +127,7 @@ class Source:
         """The region in which roots are drawn, if any, and their sampler."""
         if not self.stages:
             return self.view, self.root.on(self.view)
-        if self.expected < self.scene.tol**2:
+        if self.expected < self.scene.tol**2 or any(stage.forgotten for stage in self.stages):
             return None, None
         self.scene.spend(self._longest * max(self.expected / 7, _ROUND), "use fewer generations")
         effort = Effort(*[self.root.intensity] * 3, rounds=1)

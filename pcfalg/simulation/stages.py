@@ -25,14 +25,19 @@ class Effort(NamedTuple):
 class Chain:
     """The heirs after exactly n steps."""
 
-    def __init__(self, step: Step, n: float) -> None:
+    def __init__(self, step: Step, n: float, horizon: float = math.inf) -> None:
         self.step, self.n = step, n
         self.gain = _power(step.growth, n)
         """The mean number of points that one point at the start leads to."""
         self.longest = n
         """Roughly the greatest depth in a pattern."""
-        self.horizon = math.inf
+        self.horizon = horizon
         """The depth from which points are not grown forwards."""
+
+    @property
+    def forgotten(self) -> bool:
+        """Whether every point lies beyond the horizon."""
+        return type(self) is Chain and self.n >= self.horizon
 
     def depths(self, rng: np.random.Generator, n: int) -> Indices:
         """Those of n typical points."""
@@ -117,6 +122,10 @@ class Inflow(Chain):
     def paired_depths(self, rng: np.random.Generator, n: int) -> tuple[Indices, Indices]:
         depths = _geometric(rng, n, self.step.growth**2, self.horizon)
         return depths, depths
+
+    def cohort(self, depth: int) -> Chain:
+        """The stage that one of the patterns goes through."""
+        return Chain(self.step, depth, self.horizon)
 
     def gather(self, rng: np.random.Generator, fresh: Callable[[], Cloud]) -> Cloud:
         cloud = fresh()
