@@ -1,12 +1,19 @@
 """The α-weighted determinantal and permanental processes."""
 
+from typing import Any
+
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from pcfalg.algebra.conditions import Condition, as_whole, nonnegative, positive, whole
 from pcfalg.algebra.scalars import Scalar, scalar
 from pcfalg.algebra.transform import dimension
 from pcfalg.correlations import _Correlation
 from pcfalg.errors import ModelError
+from pcfalg.numeric.operators import count, likelihood, products
+from pcfalg.numeric.operators.inputs import Floats, Pattern, Window
+from pcfalg.numeric.operators.kernel import Model
+from pcfalg.numeric.operators.weights import from_logarithm
 from pcfalg.processes.base import Process
 
 
@@ -22,13 +29,156 @@ class _Weighted(Process):
     ) -> None:
         if not isinstance(correlation, _Correlation):
             raise ModelError(
-                f"correlation must be from pcfalg.correlations, such as correlations.Gaussian(0.05); "
+                "correlation must be from pcfalg.correlations, such as "
+                "correlations.Gaussian(0.05); "
                 f"got {type(correlation).__module__}.{correlation!r}."
             )
         rho, alpha = scalar(intensity, "intensity"), as_whole(scalar(alpha, "alpha"))
         self._init(intensity=rho, correlation=correlation, alpha=alpha, dim=dimension(dim))
         self._require(*nonnegative("intensity", rho), *positive("alpha", alpha))
         self._define(self.dim, rho, self._sign * rho**2 / alpha * correlation._square(self.dim))
+
+    @property
+    def _operator(self) -> Model:
+        return Model(self._sign, self.intensity, self.correlation, self.alpha, self.dim)
+
+    def product_density(
+        self, points: Any, *, log: bool = False, max_size: int | None = None
+    ) -> Any:
+        """ρ⁽ⁿ⁾ at n points: the α-permanent or the α-determinant of C = (ρ/α) R.
+
+        Parameters
+        ----------
+        points : array_like or PointPattern
+            Of shape (n, d), or (n,) on the line. Coordinates may be SymPy expressions.
+        log : bool
+            Return the logarithm, which cannot overflow.
+        max_size : int, optional
+            The most points to accept: by default 18 in floats and 8 for an exact result.
+            In floats, a determinantal process with α = 1 takes any number.
+
+        Returns
+        -------
+        float or SymPy expression
+            An expression if the input has a symbol or has no float. Otherwise a float, with a
+            relative error of at most 1e-9 n.
+
+        Examples
+        --------
+        >>> rho, x = sp.symbols("rho x", positive=True)
+        >>> pa.Permanental(rho, correlations.Gaussian(1), dim=1).product_density([0, x])
+        rho**2*(1 + 2*exp(-2*x**2))
+        >>> process = pa.Determinantal(100, correlations.Gaussian(0.05))
+        >>> round(process.product_density([[0, 0], [0.05, 0], [0, 0.05]]))
+        747645
+        """
+        return products.product_density(self._operator, points, log, max_size)
+
+    def count_law(
+        self, window: Window, *, tol: float = 1e-4, max_count: int = 10**6
+    ) -> count.CountLaw:
+        """The law of the number of points in a box.
+
+        Each eigenvalue λ of C adds an independent count of mean αλ: negative binomial of size α
+        for a permanental process, and binomial of α trials for a determinantal one.
+
+        Parameters
+        ----------
+        window : Box
+        tol : float
+            The error allowed in a probability, over the largest probability.
+        max_count : int
+            The longest `pmf` to compute.
+
+        Returns
+        -------
+        CountLaw
+            With `pmf`, the array of P(N = n); `mean`; `variance`; and the leading `eigenvalues`.
+
+        Raises
+        ------
+        AccuracyError
+            If the estimated error cannot be brought within `tol`.
+
+        Examples
+        --------
+        >>> process = pa.Determinantal(100, correlations.Gaussian(0.05))
+        >>> law = process.count_law(pa.Box([0, 0], [1, 1]))
+        >>> print(f"{law.mean:.2f} {law.variance:.2f} {law.pmf[100]:.4f}")
+        100.00 62.28 0.0505
+        """
+        return count.count_law(self._operator, window, tol, max_count)
+
+    def density(
+        self, pattern: Pattern, *, log: bool = False, tol: float = 1e-4, max_size: int | None = None
+    ) -> float:
+        """The density of a pattern, with respect to the unit-rate Poisson process on its window.
+
+        This is Theorem 2 and (33) of McCullagh and Møller, for the process seen in the window.
+
+        Parameters
+        ----------
+        pattern : PointPattern
+        log : bool
+            Return the log-likelihood, which cannot overflow.
+        tol : float
+            The error allowed in the logarithm for each point: in all, tol max(1, n, E N).
+        max_size : int, optional
+            The most points to accept, by default 18. A determinantal process with α = 1 takes
+            any number.
+
+        Raises
+        ------
+        AccuracyError
+            If the estimated error cannot be brought within `tol`.
+
+        Examples
+        --------
+        >>> pattern = pa.PointPattern([0.1, 0.5, 0.8], pa.Box(0, 1))
+        >>> process = pa.Determinantal(3, correlations.Gaussian(0.1), dim=1)
+        >>> round(process.density(pattern, log=True), 3)
+        2.053
+        """
+        logarithm = likelihood.log_density(self._operator, pattern, tol, max_size)
+        return logarithm if log else from_logarithm(logarithm, "The density")
+
+    def papangelou(
+        self, pattern: Pattern, points: ArrayLike, *, tol: float = 1e-4, max_size: int | None = None
+    ) -> Floats:
+        """The conditional intensity f(pattern ∪ {u}) / f(pattern) at each point u.
+
+        For a Cox process this is the mean of the random intensity at u, given the pattern: (14)
+        of McCullagh and Møller.
+
+        Parameters
+        ----------
+        pattern : PointPattern
+        points : array_like
+            Of shape (..., d), in the pattern's window. On the line the last axis may be left out.
+            One that is already in the pattern is added a second time.
+        tol : float
+            The error allowed, over the larger of the value and the intensity.
+        max_size : int, optional
+            As for `density`.
+
+        Returns
+        -------
+        ndarray
+            One value for each point.
+
+        Raises
+        ------
+        AccuracyError
+            If the estimated error cannot be brought within `tol`.
+
+        Examples
+        --------
+        >>> pattern = pa.PointPattern([0.1, 0.5, 0.8], pa.Box(0, 1))
+        >>> process = pa.Determinantal(3, correlations.Gaussian(0.1), dim=1)
+        >>> process.papangelou(pattern, [0.3, 0.45, 0.5]).round(2)
+        array([4.94, 1.57, 0.  ])
+        """
+        return likelihood.papangelou(self._operator, pattern, points, tol, max_size)
 
 
 class Determinantal(_Weighted):
@@ -51,7 +201,10 @@ class Determinantal(_Weighted):
         self._require(*whole("alpha", self.alpha, 1))
         if not self.intensity.is_zero:
             room = self.alpha / (self.intensity * correlation._unit_integral(self.dim))
-            advice = "That is the largest scale at which a determinantal process of this intensity exists."
+            advice = (
+                "That is the largest scale at which a determinantal process of this intensity "
+                "exists."
+            )
             name = "The scale of the correlation"
             self._require(Condition(name, correlation.scale, "<=", room ** (1 / self.dim), advice))
 
