@@ -77,7 +77,7 @@ def test_the_range_of_floats():
 def test_empty_and_zero_matrices():
     assert pa.permanent([]) == pa.permanent([], ALPHA) == 1
     assert pa.permanent(np.zeros((0, 0)), 0.5) == 1
-    assert pa.permanent(np.zeros((3, 3))) == pa.permanent(sp.zeros(3), ALPHA) == 0
+    assert pa.permanent(np.zeros((3, 3))) == 0 == pa.permanent(sp.zeros(3), ALPHA)
 
 
 def test_the_limit_names_its_keyword():
