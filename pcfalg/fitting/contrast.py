@@ -1,0 +1,83 @@
+"""The estimate from the data, and the model's curve with which it is compared."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.fitting.settings import Settings
+from pcfalg.patterns import PointPattern, estimate
+from pcfalg.patterns.arrays import Floats
+
+KFunction = Callable[[Floats], Floats]
+
+DISTANCES = 513
+_CELLS_PER_BANDWIDTH = 16
+
+# An outline keeps each of the shortest distances, where small clusters show, and thins the rest.
+_OUTLINE = np.unique(np.geomspace(1, DISTANCES, 60).round().astype(int)) - 1
+
+
+class Contrast:
+    """The mean of |estimate**q - model**q|**p over the distances `r`.
+
+    Both summaries are read off the model's K. An estimate of g is blurred by its kernel, so the
+    model is blurred alike: narrow clusters then cause no bias, and a pole at 0 does no harm.
+    """
+
+    def __init__(self, pattern: PointPattern, settings: Settings) -> None:
+        self.pattern, self.settings = pattern, settings
+        self.r = np.linspace(settings.rmin, settings.rmax, DISTANCES)
+        self.K = estimate.K(pattern, self.r, settings.correction)
+        self.observed, self._unit = self.K, self.poisson(settings.rmax)
+        if settings.summary == "pcf":
+            bandwidth = 0.15 * pattern.intensity ** (-1 / pattern.window.dim)
+            self.observed = estimate.pcf(pattern, self.r, settings.correction, bandwidth=bandwidth)
+            self._unit = 1.0
+            self._prepare_blur(bandwidth)
+        self._powers = self._power(self.observed)
+        self._outline_weights = np.gradient(_OUTLINE) / DISTANCES
+
+    def poisson(self, r: Any) -> Any:
+        """The K function of a Poisson process."""
+        dim = self.pattern.window.dim
+        return DOUBLE.ball_volume(dim) * r**dim
+
+    @property
+    def cluster_size(self) -> float:
+        """The most neighbours that a point has in excess of a Poisson process's."""
+        return float(self.pattern.intensity * np.max(self.K - self.poisson(self.r)))
+
+    def curve(self, K: KFunction, chosen: Any = slice(None)) -> Floats:
+        """What the estimator should give at the chosen distances, for a model with this K."""
+        if self.settings.summary == "K":
+            return K(self.r[chosen])
+        return (np.diff(K(self._edges))[self._cells[chosen]] * self._blur[chosen]).sum(axis=1)
+
+    def residuals(self, K: KFunction, outline: bool) -> Floats:
+        """Numbers free of units, whose p-th powers add up to a multiple of the contrast."""
+        if outline:
+            gaps = self._power(self.curve(K, _OUTLINE)) - self._powers[_OUTLINE]
+            return gaps * self._outline_weights ** (1 / self.settings.p)
+        return (self._power(self.curve(K)) - self._powers) / DISTANCES ** (1 / self.settings.p)
+
+    def value(self, K: KFunction) -> float:
+        total = np.sum(np.abs(self.residuals(K, outline=False)) ** self.settings.p)
+        return float(total * self._unit ** (self.settings.q * self.settings.p))
+
+    def _power(self, values: Floats) -> Floats:
+        # A Stationary model is taken on trust, so its curve may be negative.
+        return np.copysign(np.abs(values / self._unit) ** self.settings.q, values)
+
+    def _prepare_blur(self, bandwidth: float) -> None:
+        """The Epanechnikov kernel about each distance, as weights on the increments of K."""
+        width, span = bandwidth / _CELLS_PER_BANDWIDTH, 2 * _CELLS_PER_BANDWIDTH + 1
+        origin = max(0.0, self.r[0] - bandwidth)
+        first = np.floor(np.maximum(self.r - bandwidth - origin, 0) / width).astype(int)
+        self._cells = first[:, np.newaxis] + np.arange(span)
+        self._edges = origin + width * np.arange(first[-1] + span + 1)
+        offsets = self._edges[self._cells] + width / 2 - self.r[:, np.newaxis]
+        kernel = np.maximum(0, 1 - (offsets / bandwidth) ** 2)
+        volumes = np.diff(self.poisson(self._edges))[self._cells]
+        self._blur = kernel / (kernel * volumes).sum(axis=1, keepdims=True)

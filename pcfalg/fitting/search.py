@@ -1,0 +1,166 @@
+"""The least contrast over the real parameters: many trials, a few descents, one polish."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from pcfalg.algebra.node import names
+from pcfalg.errors import Error, ModelError
+from pcfalg.fitting.contrast import Contrast
+from pcfalg.fitting.space import Point, Space
+from pcfalg.numeric.evaluator import Evaluator
+from pcfalg.patterns.arrays import Floats
+
+_STEP = 1e-6
+_EVALUATIONS_PER_PARAMETER = 100
+_CUSHIONS = (1e-2, 3e-4, 1e-5)
+"""The margins within which walls push back. A descent slides along each, then tries a thinner."""
+
+
+class Minimum(NamedTuple):
+    cost: float
+    x: Floats
+    converged: bool
+
+
+class Objective:
+    """The residuals of a contrast, as a function of the coordinates of a space."""
+
+    def __init__(self, space: Space, contrast: Contrast, K: Evaluator) -> None:
+        self.space, self.contrast, self.K = space, contrast, K
+        self.refusal = ""
+
+    def point(self, x: Floats) -> Point:
+        point = self.space.point(x)
+        assert point is not None
+        return point
+
+    def residuals(self, x: Floats, outline: bool = False) -> Floats | None:
+        """None where the model does not exist or cannot be evaluated."""
+        point = self.space.point(x)
+        return None if point is None else self.residuals_at(point, outline)
+
+    def residuals_at(self, point: Point, outline: bool) -> Floats | None:
+        try:
+            gaps = self.contrast.residuals(lambda r: self.K(r, *point.values), outline)
+        except Error as refusal:
+            self.refusal = str(refusal)
+            return None
+        return gaps if np.isfinite(gaps).all() else None
+
+    def cost(self, x: Floats, outline: bool = False) -> float:
+        gaps = self.residuals(x, outline)
+        return math.inf if gaps is None else float(np.sum(np.abs(gaps) ** self.contrast.settings.p))
+
+
+def minimise(objective: Objective) -> Minimum:
+    """Descend from the best of many trial points. With several scales, from several of them."""
+    size = len(objective.space.free)
+    best, *others = _trials(objective, 12 if size <= 2 else 24 * size)
+    if size == 0:
+        return Minimum(objective.cost(best), best, True)
+    if size > 2 and others:
+        ends = [_descend(objective, x, outline=True) for x in [best, *others][: 2 * size]]
+        best = min(ends, key=lambda end: end.cost).x
+    minimum = _descend(objective, best, outline=False)
+    return minimum if objective.contrast.settings.p == 2 else _polish(objective, minimum.x)
+
+
+def _trials(objective: Objective, count: int) -> list[Floats]:
+    """Up to `count` coordinates at which the model exists, the most promising first."""
+    space, scattered = objective.space, objective.space.scatter(100 * count)
+
+    def trials(places: Iterable[Floats]) -> list[tuple[float, Floats]]:
+        costs = ((objective.cost(x, outline=True), x) for x in itertools.islice(places, 4 * count))
+        return list(itertools.islice((trial for trial in costs if trial[0] < math.inf), count))
+
+    # An equation may give its symbol an absurd value, at which the model is slow to evaluate.
+    found = trials(filter(space.is_moderate, scattered)) or trials(filter(space.point, scattered))
+    if not found:
+        raise ModelError(
+            f"No starting values of {names(space.symbols)} were found at which the model exists "
+            f"and has the intensity of the pattern, {objective.contrast.pattern.intensity:.6g}. "
+            f"At the first tried: {space.obstacle(scattered[0]) or objective.refusal} "
+            "Change start=, or make a fixed parameter a symbol."
+        )
+    return [x for _, x in sorted(found, key=lambda trial: trial[0])]
+
+
+def _descend(objective: Objective, x: Floats, outline: bool) -> Minimum:
+    for cushion in _CUSHIONS[:2] if outline else _CUSHIONS:
+        x, converged = _least_squares(objective, x, outline, cushion)
+        if min(objective.point(x).margins, default=1) >= 2 * cushion:
+            break
+    return Minimum(objective.cost(x, outline), x, converged)
+
+
+def _least_squares(
+    objective: Objective, origin: Floats, outline: bool, cushion: float
+) -> tuple[Floats, bool]:
+    from scipy.optimize import least_squares
+
+    space, first = objective.space, objective.residuals(origin, outline)
+    if first is None:
+        raise ModelError(f"The model cannot be evaluated near its best fit. {objective.refusal}")
+    # Steps start at 0 and the cost at 1, so that SciPy's radius and tolerances are relative.
+    size, latest = float(np.linalg.norm(first)) or 1.0, first
+
+    def residuals(step: Floats) -> Floats:
+        nonlocal latest
+        point = space.point(origin + step)
+        if point is None or (gaps := objective.residuals_at(point, outline)) is None:
+            return np.full(len(first) + 1, np.inf)
+        depth = math.fsum(max(0, cushion - margin) for margin in point.margins)
+        latest = np.append(gaps / size, depth * math.sqrt(10 / cushion))
+        return latest
+
+    lower, upper = space.lower - origin, space.upper - origin
+    tolerance = 1e-4 if outline else 1e-9
+    result = least_squares(
+        residuals,
+        np.zeros(len(origin)),
+        lambda step: _jacobian(residuals, step, latest, upper),
+        bounds=(np.minimum(lower, -1e-9), np.maximum(upper, 1e-9)),
+        ftol=tolerance,
+        xtol=1e-8,
+        gtol=1e-12,
+        max_nfev=30 if outline else _EVALUATIONS_PER_PARAMETER * len(origin),
+    )
+    return origin + result.x, result.status > 0
+
+
+def _jacobian(
+    function: Callable[[Floats], Floats], x: Floats, at_x: Floats, upper: Floats
+) -> Floats:
+    """Forward differences, or backward ones where the way forward is barred."""
+    columns = np.zeros((len(at_x), len(x)))
+    for i, unit in enumerate(np.eye(len(x))):
+        for step in (_STEP, -_STEP) if x[i] + _STEP < upper[i] else (-_STEP,):
+            if np.isfinite(moved := function(x + step * unit)).all():
+                columns[:, i] = (moved - at_x) / step
+                break
+    return columns
+
+
+def _polish(objective: Objective, x: Floats) -> Minimum:
+    """From the least sum of squares to the least sum of other powers, which may have kinks."""
+    from scipy.optimize import minimize
+
+    space, size = objective.space, objective.cost(x) or 1.0
+    steps = np.where(x + 0.05 < space.upper, 0.05, -0.05)
+    result = minimize(
+        lambda x: min(objective.cost(x) / size, 1e100),
+        np.clip(x, space.lower, space.upper),
+        method="Nelder-Mead",
+        bounds=list(zip(space.lower, space.upper, strict=True)),
+        options={
+            "initial_simplex": np.vstack([x, x + np.diag(steps)]),
+            "xatol": 1e-5,
+            "fatol": 1e-9,
+            "maxfev": 10 * _EVALUATIONS_PER_PARAMETER * len(x),
+        },
+    )
+    return Minimum(result.fun * size, result.x, result.success)

@@ -1,0 +1,99 @@
+"""The options of a fit, checked and with their defaults filled in."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from pcfalg.algebra.node import check_names, names
+from pcfalg.algebra.scalars import is_scalar
+from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.errors import InputError
+from pcfalg.patterns import PointPattern
+from pcfalg.processes.base import Process
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options with which a fit was made. `start` holds (symbol, value) pairs.
+
+    >>> pattern = pa.PointPattern([1, 2, 3], pa.Box(0, 6))
+    >>> pa.fit(pa.Poisson(sp.Symbol("rho"), dim=1), pattern).settings
+    Settings(summary='K', q=0.25, p=2.0, rmin=0.0, rmax=1.5, correction='translation', start=())
+    """
+
+    summary: str
+    q: float
+    p: float
+    rmin: float
+    rmax: float
+    correction: str
+    start: tuple[tuple[sp.Symbol, float], ...]
+
+
+def checked_settings(
+    model: Process,
+    pattern: PointPattern,
+    *,
+    start: Any,
+    summary: Any,
+    q: Any,
+    p: Any,
+    rmin: Any,
+    rmax: Any,
+    correction: str,
+) -> Settings:
+    if not isinstance(summary, str) or summary not in ("K", "pcf", "g"):
+        raise InputError(f'summary must be "K" or "pcf"; got {summary!r}.')
+    q, p, rmin = number(q, "q"), number(p, "p"), number(rmin, "rmin")
+    rmax = _default_rmax(pattern) if rmax is None else number(rmax, "rmax")
+    for name, power in (("q", q), ("p", p)):
+        if power <= 0:
+            raise InputError(f"The power {name} must be above 0; got {power:g}.")
+    if not 0 <= rmin < rmax:
+        raise InputError(f"rmin must be at least 0 and below rmax = {rmax:g}; got {rmin:g}.")
+    if rmax >= (side := pattern.window.sides.min()):
+        raise InputError(
+            f"rmax must be below the shortest side of the window, {side:g}, beyond which pairs "
+            f"go unseen; got {rmax:g}. A quarter of that side is usual."
+        )
+    summary = "K" if summary == "K" else "pcf"
+    return Settings(summary, q, p, rmin, rmax, correction, _checked_start(model, start))
+
+
+def number(value: Any, name: str) -> float:
+    try:
+        if is_scalar(value) and math.isfinite(value):
+            return float(value)
+    except TypeError:
+        pass
+    raise InputError(f"{name} must be one finite number; got {value!r}.")
+
+
+def _default_rmax(pattern: PointPattern) -> float:
+    """A quarter of the window, or the radius that holds 1000 points; on the line, 100."""
+    dim = pattern.window.dim
+    volume = (100 if dim == 1 else 1000) / pattern.intensity
+    return float(
+        min(pattern.window.sides.min() / 4, (volume / DOUBLE.ball_volume(dim)) ** (1 / dim))
+    )
+
+
+def _checked_start(model: Process, start: Any) -> tuple[tuple[sp.Symbol, float], ...]:
+    if start is None:
+        return ()
+    if not isinstance(start, Mapping):
+        raise InputError(f"start must be a dict, such as {{sigma: 0.1}}; got {start!r}.")
+    check_names(model.free_symbols | {key for key in start if isinstance(key, sp.Symbol)})
+    for key in start:
+        if key not in model.free_symbols:
+            raise InputError(
+                f"The keys of start must be SymPy symbols of the model, which are "
+                f"{names(model.free_symbols)}; got {key!r}."
+            )
+    values = {key: number(value, f"The start of {key}") for key, value in start.items()}
+    if values:
+        model.subs(values)  # Names the rule that a value breaks.
+    return tuple(sorted(values.items(), key=lambda item: sp.default_sort_key(item[0])))
