@@ -11,7 +11,6 @@ import numpy as np
 import sympy as sp
 
 from pcfalg import kernels
-from pcfalg.algebra.node import descendants
 from pcfalg.errors import ModelError
 from pcfalg.numeric.scalars import evaluate
 from pcfalg.patterns.arrays import Floats
@@ -27,14 +26,14 @@ from pcfalg.simulation.roots import DeterminantalRoot, PermanentalRoot, PoissonR
 from pcfalg.simulation.scene import Scene
 from pcfalg.simulation.sources import Source
 from pcfalg.simulation.stages import Cascade, Chain, Inflow
-from pcfalg.simulation.steps import ShotNoiseStep, Step
+from pcfalg.simulation.steps import NonEmptySizes, ShotNoiseStep, Step
 
 _CHILDLESS = Cluster(0, kernels.Gaussian(1))
 
 
 @dataclass(frozen=True)
 class Context:
-    """Where a process stands: the symbols drawn so far, and the stages that its points go through."""
+    """Where a process stands: the symbols drawn so far, and the stages that lie ahead of it."""
 
     scene: Scene
     values: Values
@@ -144,13 +143,8 @@ def _equilibrium(process: Equilibrium, context: Context) -> Sources:
         inflow = Inflow(step, math.inf, context.scene.tol)
         yield from sources(generation.noise, context.through(inflow))
         return
-    intensity, retention = context.number(process.intensity), context.number(generation.retention)
-    tail = min(
-        context.number(sp.S(part._tail_index(process.dim) or 2))
-        for part in descendants(generation.cluster.kernel)
-        if hasattr(part, "_tail_index")
-    )
-    n = burn_in(step, retention, intensity, tail, context.scene)
+    intensity = context.number(process.intensity)
+    n = burn_in(generation, step, intensity, context.number, context.scene)
     yield context.through(Chain(step, n)).source(PoissonRoot(intensity))
 
 
@@ -162,8 +156,8 @@ def _hawkes(process: Hawkes, context: Context) -> Sources:
 
 @sources.register
 def _shot_noise(process: ShotNoiseGCox, context: Context) -> Sources:
-    alpha, tau = context.number(process.alpha), context.number(process.tau)
-    step = ShotNoiseStep(_single(process.kernel, process.marks), context.values, alpha, tau)
+    sizes = NonEmptySizes(context.number(process.alpha), context.number(process.tau))
+    step = ShotNoiseStep(_single(process.kernel, process.marks), context.values, sizes)
     centres = PoissonRoot(context.number(process.intensity) / step.growth)
     yield context.through(Chain(step, 1)).source(centres)
 

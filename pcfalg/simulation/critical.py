@@ -1,41 +1,69 @@
 """How long a critical chain must run, from a Poisson start, to stand in for its limit."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+import sympy as sp
 
+from pcfalg.algebra.kernel import Kernel
+from pcfalg.algebra.node import descendants
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.errors import ModelError
+from pcfalg.processes.reproduction import Generation
 from pcfalg.simulation.scene import Scene, pilot
 from pcfalg.simulation.stages import Chain
 from pcfalg.simulation.steps import Step
 
 _TRIALS, _NEAREST, _MOVES = 8000, 160, 32
+_EXACT = "pa.Iterated(pa.Poisson(intensity, dim), generation, n=...) is exact for any n"
+
+Number = Callable[[sp.Expr], float]
 
 
-def burn_in(step: Step, retention: float, intensity: float, tail: float, scene: Scene) -> int:
+def burn_in(
+    generation: Generation, step: Step, intensity: float, number: Number, scene: Scene
+) -> int:
     """The number of generations after which g is within about `tol` of its limit.
 
-    Pairs whose common ancestor lived i generations ago add at most brood / intensity times the
-    peak density of the gap between two walks of i steps. A trial measures that peak, and from
-    there it falls as i**(-dim / tail), where `tail` is the tail index of the kernel.
+    Pairs whose common ancestor lived i generations ago add to g at most the variance of the number
+    of heirs, over the intensity, times the peak density of the gap between two walks of i steps.
+    A trial measures that peak, and from there it falls as i**(-dim / the kernel's tail index).
     """
-    if retention >= 1 or not step.brood:
+    variance, dim = _variance_of_heirs(generation, number), scene.window.dim
+    if variance <= 0:
         return 0
-    rng, dim, steps = pilot(), scene.window.dim, math.ceil(_MOVES / (1 - retention))
-    scene.spend(2 * _TRIALS * steps, "use a smaller retention")
-    ends = np.zeros((2 * _TRIALS, dim))
-    for _ in Chain(step, steps).climb(rng, ends, np.full(len(ends), steps)):
-        pass
-    radius = np.sort(np.linalg.norm(ends[::2] - ends[1::2], axis=1))[_NEAREST]
-    peak = _NEAREST / _TRIALS / (DOUBLE.ball_volume(dim) * radius**dim)
-    decay = dim / tail - 1
-    error = 2 * retention + step.brood
-    error *= peak * steps / (decay * intensity)
-    n = steps * math.exp(min(max(math.log(error / scene.tol) / decay, 0), 100))
+    kernel = generation.cluster.kernel
+    tails = (x._tail_index(sp.Integer(dim)) for x in descendants(kernel) if isinstance(x, Kernel))
+    decay = dim / min(number(sp.S(tail or 2)) for tail in tails) - 1
+    if decay <= 0:
+        raise ModelError(
+            f"dim must exceed the tail index of {kernel!r}, taken as 2 where it has symbols, for a "
+            f"critical equilibrium to be simulated; got {dim}. {_EXACT}."
+        )
+    steps = math.ceil(_MOVES / (1 - number(generation.retention)))
+    error = variance / intensity * _peak_density(step, steps, scene) * steps / decay
+    n = steps * math.exp(np.clip(math.log(error / scene.tol) / decay, 0, 100))
     scene.spend(
-        intensity * scene.window.volume * n * (1 + step.brood * n / 4),
+        intensity * scene.window.volume * n * (1 + variance * n / 4),
         f"allow a larger tol: the critical chain takes {n:.3g} generations to come within "
-        f"tol={scene.tol:g} of its PCF. pa.Iterated(pa.Poisson(intensity, dim), generation, n=...) "
-        "is exact for any n",
+        f"tol={scene.tol:g} of its PCF. {_EXACT}",
     )
     return math.ceil(n)
+
+
+def _variance_of_heirs(generation: Generation, number: Number) -> float:
+    count, marks, p = generation.cluster.count, generation.cluster.marks, generation.survival
+    square = p**2 * (count.variance + count.mean**2) + p * (1 - p) * count.mean
+    q = number(generation.retention)  # the mean number of surviving offspring is 1 - q
+    return number(marks.expect(square, []) if marks else square) - (1 - q) ** 2 + q * (1 - q)
+
+
+def _peak_density(step: Step, steps: int, scene: Scene) -> float:
+    """That of the gap between two independent walks."""
+    scene.spend(2 * _TRIALS * steps, "use a smaller retention")
+    ends, dim = np.zeros((2 * _TRIALS, scene.window.dim)), scene.window.dim
+    for _ in Chain(step, steps).climb(pilot(), ends, np.full(len(ends), steps)):
+        pass
+    radius = np.sort(np.linalg.norm(ends[::2] - ends[1::2], axis=1))[_NEAREST]
+    return float(_NEAREST / _TRIALS / (DOUBLE.ball_volume(dim) * radius**dim))

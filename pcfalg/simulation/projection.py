@@ -25,7 +25,8 @@ def sample_projection(rng: np.random.Generator, modes: Floats) -> Floats:
         places = rng.random((min(count, 1 + 2**21 // n), dim))
         levels = rng.random(len(places)) * (bound / 2)
         turns = places @ modes.T - 1 / 8
-        residuals = np.cos(2 * np.pi * (turns - np.rint(turns))) @ free
+        turns -= np.rint(turns)  # after which single precision, far faster, is enough
+        residuals = np.cos(2 * np.pi * turns.astype(np.float32)) @ free
         hopeful = np.einsum("ij,ij->i", residuals, residuals) > levels
         places, residuals = places[hopeful], residuals[hopeful]
         accepted = _accept(residuals @ residuals.T, levels[hopeful], left)

@@ -81,5 +81,5 @@ class Scene:
 
 
 def pilot() -> np.random.Generator:
-    """The stream for trial runs. It is fixed, so a plan depends on the model and the scene alone."""
+    """The stream for trial runs. It is fixed, so that a plan does not depend on the seed."""
     return np.random.default_rng(0)

@@ -57,7 +57,7 @@ class Source:
             points = self._grow(rng, draw, self.stages).points
             yield points.compress(self.view.holds(points), axis=0) if self.stages else points
         if self.stages:
-            count, size = rng.poisson(self.expected), 1 + int(_BATCH / (32 + self._longest / 7))
+            count, size = rng.poisson(self.expected), 1 + int(2 * _BATCH / (64 + self._longest))
             for start in range(0, count, size):
                 yield from self._immigrate(rng, min(size, count - start), region)
 
@@ -130,7 +130,8 @@ class Source:
         if self.expected < self.scene.tol**2 or any(stage.forgotten for stage in self.stages):
             return None, None
         self.scene.spend(self._longest * max(self.expected / 7, _ROUND), "use fewer generations")
-        effort = Effort(*[self.root.intensity] * 3, rounds=1)
+        intensity = self.root.intensity
+        effort = Effort(intensity, peak=intensity, draws=intensity, rounds=1)
         for stage in self.stages:
             effort = stage.effort(effort)
         if isinstance(self.root, CorrelatedRoot):

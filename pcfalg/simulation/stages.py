@@ -25,6 +25,9 @@ class Effort(NamedTuple):
 class Chain:
     """The heirs after exactly n steps."""
 
+    forgotten = False
+    """Whether every point lies beyond the horizon."""
+
     def __init__(self, step: Step, n: float, horizon: float = math.inf) -> None:
         self.step, self.n = step, n
         self.gain = _power(step.growth, n)
@@ -33,11 +36,7 @@ class Chain:
         """Roughly the greatest depth in a pattern."""
         self.horizon = horizon
         """The depth from which points are not grown forwards."""
-
-    @property
-    def forgotten(self) -> bool:
-        """Whether every point lies beyond the horizon."""
-        return type(self) is Chain and self.n >= self.horizon
+        self.forgotten = n >= horizon
 
     def depths(self, rng: np.random.Generator, n: int) -> Indices:
         """Those of n typical points."""

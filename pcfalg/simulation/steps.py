@@ -64,7 +64,6 @@ class Step:
             isinstance(part, Kernel) and part._by_quadrature and part.free_symbols & self._marked
             for part in descendants(cluster.kernel)
         )
-        self._counts: Any = None
 
     def heirs(self, rng: np.random.Generator, parents: Cloud) -> Cloud:
         """What the parents leave behind."""
@@ -78,9 +77,8 @@ class Step:
     def ascend(self, rng: np.random.Generator, children: Cloud) -> Link:
         """The parents of typical points. The marks of a fertile parent are seen more often."""
         n, dim = children.points.shape
-        stayed = np.zeros(n, bool)
-        if self._retention:
-            stayed = rng.random(n) * self.growth < self._retention
+        chance = self._retention / self.growth if self._retention else 0
+        stayed = rng.random(n) < chance if chance else np.zeros(n, bool)
         lottery = self._biased if self.growth > self._retention else self._plain
         values = lottery.draw(rng, n, self._values)
         if self._marked and self._retention:
@@ -115,14 +113,18 @@ class Step:
         children = parents.repeat(sizes)
         if self._marked:
             values = select(values, np.arange(len(sizes)).repeat(sizes))
-        children.points[...] += self._displacements(rng, *children.points.shape, values)
+        n, dim = children.points.shape
+        children.points[...] += self._displacements(rng, n, dim, values)
         return children
 
     def _count(self, values: Values) -> Any:
-        if not self._marked.isdisjoint(self._cluster.count.free_symbols):
-            return instance(self._cluster.count, values)
-        self._counts = self._counts or instance(self._cluster.count, self._values)
-        return self._counts
+        if self._marked.isdisjoint(self._cluster.count.free_symbols):
+            return self._unmarked_count
+        return instance(self._cluster.count, values)
+
+    @cached_property
+    def _unmarked_count(self) -> Any:
+        return instance(self._cluster.count, self._values)
 
     def _displacements(self, rng: Any, n: int, dim: int, values: Values) -> Floats:
         kernel = self._cluster.kernel
@@ -137,30 +139,37 @@ class Step:
         return shifts
 
 
-class ShotNoiseStep(Step):
-    """From the centres of a shot-noise G Cox process that have any offspring, to those offspring.
+class NonEmptySizes:
+    """The sizes of those clusters of a shot-noise G Cox process that have any points.
 
-    There are finitely many such centres in a region even for α ≥ 0. Let a centre of mean size γ
-    bear its offspring at rate γ over a unit of time. The first birth then has a density
-    proportional to (τ + t)**(α - 1), and given it γ is Gamma(1 - α) with rate τ + t.
+    A region holds finitely many such centres even for α ≥ 0. Let a centre of mean size γ bear its
+    offspring at rate γ over a unit of time. The first birth then has a density proportional to
+    (τ + t)**(α - 1), and given it γ is Gamma(1 - α) with rate τ + t.
     """
 
-    def __init__(self, cluster: Cluster, values: Values, alpha: float, tau: float) -> None:
-        super().__init__(cluster, values)
+    def __init__(self, alpha: float, tau: float) -> None:
         self._alpha, self._tau, self._span = alpha, tau, math.log1p(1 / tau)
-        self.growth = 1 / (tau * (math.expm1(alpha * self._span) / alpha if alpha else self._span))
-        self._counts = self
+        self.mean = 1 / (tau * (math.expm1(alpha * self._span) / alpha if alpha else self._span))
 
     def _sample(self, rng: np.random.Generator, n: int) -> Any:
-        alpha, tau, level = self._alpha, self._tau, rng.random(n)
-        if alpha:
-            first = tau * np.expm1(np.log1p(level * math.expm1(alpha * self._span)) / alpha)
-        else:
-            first = tau * np.expm1(level * self._span)
-        return 1 + rng.poisson(rng.gamma(1 - alpha, 1 / (tau + first)) * np.abs(1 - first))
+        alpha, tau, span, level = self._alpha, self._tau, self._span, rng.random(n)
+        logs = np.log1p(level * math.expm1(alpha * span)) / alpha if alpha else level * span
+        first = np.minimum(tau * np.expm1(logs), 1)
+        return 1 + rng.poisson(rng.gamma(1 - alpha, 1 / (tau + first)) * (1 - first))
 
     def _sample_siblings(self, rng: np.random.Generator, n: int) -> Any:
         return rng.poisson(rng.gamma(1 - self._alpha, 1 / self._tau, n))
+
+
+class ShotNoiseStep(Step):
+    """A step that takes its kernel and marks from `cluster`, and its counts from `sizes`."""
+
+    def __init__(self, cluster: Cluster, values: Values, sizes: NonEmptySizes) -> None:
+        super().__init__(cluster, values)
+        self._sizes, self.growth = sizes, sizes.mean
+
+    def _count(self, values: Values) -> NonEmptySizes:
+        return self._sizes
 
 
 @lru_cache(maxsize=256)

@@ -88,7 +88,7 @@ class Validation(Verdict):
     def _repr_markdown_(self) -> str:
         return (
             f"**{'Passed' if self.passed else 'Failed'}**, p = {self.p_value:.2g}: {self.n_sim} "
-            f"patterns, {self._intensities()}, K tested from r = {self.r[0]:.2g} to {self.r[-1]:.2g}."
+            f"patterns, {self._intensities()}, K from r = {self.r[0]:.2g} to {self.r[-1]:.2g}."
         )
 
 
