@@ -55,7 +55,8 @@ class _Weighted(Process):
             Return the logarithm, which cannot overflow.
         max_size : int, optional
             The most points to accept: by default 18 in floats and 8 for an exact result.
-            In floats, a determinantal process with α = 1 takes any number.
+            In floats, a determinantal process with α = 1 takes any number, unless some are so
+            close as to need extra digits.
 
         Returns
         -------

@@ -68,6 +68,9 @@ def test_refusals():
     process = pa.Permanental(100, correlations.Gaussian(0.05))
     with pytest.raises(pa.LimitError, match="max_size=19"):
         process.product_density(np.zeros((19, 2)))
+    rough = pa.Determinantal(1, correlations.Matern(0.1, 1), dim=1)
+    with pytest.raises(pa.LimitError, match="max_size=31"):
+        rough.product_density([1e-9, *range(30)])
     for points in ([1, 2, 3], [[0, np.nan]], [["0", "1"]], [[0, 1], [2]], 3):
         with pytest.raises(pa.InputError, match="points"):
             process.product_density(points)

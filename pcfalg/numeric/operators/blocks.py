@@ -49,7 +49,7 @@ class Block:
     @cached_property
     def eigenvalues(self) -> Floats:
         core = np.maximum(np.linalg.eigvalsh(self._core_matrix()), 0)
-        return np.concatenate([core, np.delete(self.tail, self.core)])
+        return np.concatenate([core, np.delete(self.tail, self.core)], dtype=np.float64)
 
     @cached_property
     def _cholesky(self) -> Floats:

@@ -9,12 +9,13 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from pcfalg import correlations
 from pcfalg.algebra.exact import EXACT
 from pcfalg.algebra.node import check_names
 from pcfalg.algebra.scalars import is_scalar, scalar
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
-from pcfalg.errors import AccuracyError, InputError, ModelError
+from pcfalg.errors import AccuracyError, InputError, LimitError, ModelError
 from pcfalg.numeric.operators.inputs import Floats, Pattern, locations, with_axis
 from pcfalg.numeric.operators.kernel import Model
 from pcfalg.numeric.operators.permanents import (
@@ -26,7 +27,7 @@ from pcfalg.numeric.operators.permanents import (
 from pcfalg.numeric.operators.weights import Weight, from_logarithm, no_process
 from pcfalg.numeric.scalars import evaluate, instance
 
-_TOLERANCE, _MAX_PRECISE = 1e-9, 300
+_TOLERANCE = 1e-9
 
 
 def product_density(model: Model, points: Any, log: bool, max_size: int | None) -> Any:
@@ -79,23 +80,34 @@ def _logarithm(model: Model, points: Floats, max_size: int | None) -> float:
     matrix = twin._value(DOUBLE, np.sqrt(squares) * twin.scale, points.shape[1])
     sign, logarithm, error = weight.logarithm(matrix, noise=4e-15)
     if error > _TOLERANCE * max(1, n):
+        _require_few(model, n, max_size)
         sign, logarithm = _precise(model, weight, points)
     if sign < 0:
         raise ModelError(no_process("The product density", weight.alpha))
     return logarithm + n * math.log(intensity)
 
 
+def _require_few(model: Model, n: int, max_size: int | None) -> None:
+    """Extra digits are slow, and above all those of Bessel functions."""
+    default = 25 if isinstance(model.correlation, correlations.Matern) else 200
+    if n > (limit := default if max_size is None else max_size):
+        raise LimitError(
+            f"Points so close as to need extra digits must number at most max_size={limit}; "
+            f"got {n}. Pass max_size={n}, which may take minutes."
+        )
+
+
 def _precise(model: Model, weight: Weight, points: Floats) -> tuple[int, float]:
     """For points so close that their correlations in floats say too little: add digits."""
     last = None
-    for digits in (30, 45, 90, 180, 360, 720) if len(points) <= _MAX_PRECISE else ():
+    for digits in (30, 45, 90, 180, 360, 720):
         value = _with_digits(model, weight, points, digits)
         if last and abs(value / last - 1) < _TOLERANCE / 100:
             return 1 if value > 0 else -1, float(multi(digits).mp.log(abs(value)))
         last = value
     raise AccuracyError(
         f"The product density must be right to {_TOLERANCE:g} a point, but these {len(points)} "
-        f"points lie too close together for that. Give fewer (at most {_MAX_PRECISE})."
+        "points lie too close together for that. Give exact input."
     )
 
 
@@ -103,7 +115,7 @@ def _with_digits(model: Model, weight: Weight, points: Floats, digits: int) -> A
     xp, (n, dim) = multi(digits), points.shape
     twin = model.correlation._instance(lambda x: xp.number(x.evalf(digits)))
     wide, above = xp.array(points), np.triu_indices(n, 1)
-    distances = xp.sqrt(((wide[above[0]] - wide[above[1]]) ** 2).sum(axis=1))
+    distances = ((wide[above[0]] - wide[above[1]]) ** 2).sum(axis=1) ** 0.5
     matrix = xp.array(np.eye(n))
     matrix[above] = matrix.T[above] = twin._value(xp, distances, dim)
     if weight.is_determinant:
