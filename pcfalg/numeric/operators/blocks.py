@@ -49,7 +49,7 @@ class Block:
     @cached_property
     def eigenvalues(self) -> Floats:
         core = np.maximum(np.linalg.eigvalsh(self._core_matrix()), 0)
-        return np.concatenate([core, np.delete(self.tail, self.core)], dtype=np.float64)
+        return np.concatenate([core, np.delete(self.tail, self.core)])
 
     @cached_property
     def _cholesky(self) -> Floats:
@@ -57,7 +57,8 @@ class Block:
         try:
             if (self.sign * self.tail <= -1).any():
                 raise np.linalg.LinAlgError
-            return np.linalg.cholesky(np.eye(len(self.core)) + self.sign * self._core_matrix())
+            shifted = np.eye(len(self.core)) + self.sign * self._core_matrix()
+            return np.linalg.cholesky(shifted).astype(float, copy=False)
         except np.linalg.LinAlgError:
             raise AccuracyError(
                 "The kernel's eigenvalues must be below 1 for a density; one is 1 to rounding. "
