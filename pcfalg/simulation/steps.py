@@ -78,7 +78,7 @@ class Step:
         """The parents of typical points. The marks of a fertile parent are seen more often."""
         n, dim = children.points.shape
         chance = self._retention / self.growth if self._retention else 0
-        stayed = rng.random(n) < chance if chance else np.zeros(n, bool)
+        stayed: Any = rng.random(n) < chance if chance else np.zeros(n, bool)
         lottery = self._biased if self.growth > self._retention else self._plain
         values = lottery.draw(rng, n, self._values)
         if self._marked and self._retention:

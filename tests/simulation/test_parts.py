@@ -79,7 +79,7 @@ def test_a_projection_has_the_rigidity_of_random_unitary_matrices():
 
 @pytest.mark.parametrize(
     ("kernel", "count", "retention"),
-    [(pa.kernels.Gaussian(1), 1, 0), (pa.kernels.Cauchy(0.2), sp.S.Half, sp.S.Half)],
+    [(pa.kernels.Gaussian(1), 1, 0), (pa.kernels.Cauchy(0.03), sp.S.Half, sp.S.Half)],
 )
 def test_a_critical_chain_runs_until_g_is_within_about_tol(kernel, count, retention):
     generation = pa.Generation(pa.Cluster(count, kernel), retention=retention)
