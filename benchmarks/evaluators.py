@@ -80,7 +80,9 @@ def series_rows() -> Iterator[Row]:
     ten_times = np.tile(MANY, 10)
     times = [best_time(fresh(f, r, 0.99, 0.1, 100)) for r in (ten_times, MANY)]
     sizes = [peak_memory(fresh(f, r, 0.99, 0.1, 100)) for r in (ten_times, MANY)]
-    yield Row("10⁷ distances over 10⁶: time", times[0] / times[1], at_most=12, detail=versus(*times))
+    yield Row(
+        "10⁷ distances over 10⁶: time", times[0] / times[1], at_most=12, detail=versus(*times)
+    )
     yield Row("10⁷ distances over 10⁶: memory", sizes[0] / sizes[1], at_most=12)
 
 
@@ -104,7 +106,9 @@ def table_rows() -> Iterator[Row]:
 
     def formula(r: Any, size: float, nu: float = 0.5) -> Any:
         x = r / size
-        return 1 + (x / 2) ** nu * special.kv(nu, x) / (2 * np.pi * 25 * size**2 * math.gamma(nu + 1))
+        return 1 + (x / 2) ** nu * special.kv(nu, x) / (
+            2 * np.pi * 25 * size**2 * math.gamma(nu + 1)
+        )
 
     step = pa.Generation(pa.Cluster(4, kernels.VarianceGamma(scale, nu=-0.25)))
     f = pa.Iterated(pa.Poisson(25), step).pcf().lambdify(scale)

@@ -166,7 +166,7 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     """A coefficient as one would write it by hand. For display, never in a hot path."""
     if not symbols_of(expr) or not is_small(expr, 200):
         return expr
-    candidates = [sp.factor_terms(expr), expr]
+    candidates = [sp.factor_terms(sp.powsimp(expr, combine="exp")), expr]
     if (
         is_small(expr, 90)
         and precision_of(expr) is None

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 
 def _special() -> Any:
@@ -97,7 +98,9 @@ def _mended(order: float, x: Any, values: Any) -> Any:
 
 def hankel(order: float, x: Any) -> Any:
     """The slowly varying amplitude a for which wave(order, x) = Re(a exp(ix))."""
-    series = np.polynomial.polynomial.polyval(1 / x, _asymptotic(order))
+    coefficients, inverse = _asymptotic(order), 1 / x
+    series, near = polyval(inverse, coefficients[:4]) + 0 * x, np.abs(x) < 1e5 * (1 + order**2)
+    series[near] = polyval(inverse[near], coefficients)
     return _mended(order, x, series * x ** (-order - 0.5))
 
 

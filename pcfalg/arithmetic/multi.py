@@ -20,6 +20,9 @@ class Multi:
     """Its numbers belong to a context of its own, so the user's `mpmath.mp` is left alone."""
 
     exact = False
+    exp: Any
+    log: Any
+    sqrt: Any
     where = staticmethod(np.where)
 
     def __init__(self, digits: int) -> None:
@@ -27,7 +30,7 @@ class Multi:
         mp = self.mp
         mp.dps = digits
         self.eps, self.pi, self.i, self.inf = +mp.eps, +mp.pi, mp.j, mp.inf
-        for name in ("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "erf", "erfc", "gamma"):
+        for name in ("exp", "log", "sqrt", "sin", "cos", "erf", "erfc", "gamma"):
             setattr(self, name, np.frompyfunc(getattr(mp, name), 1, 1))
         self.real = np.frompyfunc(mp.re, 1, 1)
 
@@ -45,6 +48,16 @@ class Multi:
 
     def half(self, n: Any) -> Any:
         return self.mp.mpf(n) / 2
+
+    @_elementwise
+    def expm1(self, x: Any) -> Any:
+        with self.mp.extraprec(max(0, -self.mp.mag(x)) + 10 if x else 0):
+            value = self.mp.exp(x) - 1
+        return +value
+
+    @_elementwise
+    def log1p(self, x: Any) -> Any:
+        return self.mp.log(self.mp.fadd(1, x, exact=True)) if abs(x) > self.eps else x
 
     def power1p(self, x: Any, exponent: Any) -> Any:
         return (x + 1) ** exponent

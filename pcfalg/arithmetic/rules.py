@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.errors import AccuracyError
+
 
 class Rule(NamedTuple):
     """Nodes and weights, along the last axis."""
@@ -90,3 +93,32 @@ def half_sphere(xp: Any, dim: int, n: int) -> tuple[list[Any], Any]:
     below, shares = half_sphere(xp, dim - 1, n)
     coordinates = [np.repeat(cosine, len(shares)), *(np.outer(sine, x).ravel() for x in below)]
     return coordinates, np.outer(weights, shares).ravel()
+
+
+@lru_cache(maxsize=32)
+def quadratic_form(variances: tuple[float, ...], n: int) -> tuple[Any, Any, Any]:
+    """A rule for functions of Σ variance·u² over uniform directions u, for ascending variances.
+
+    Its nodes lie on the arc from the last axis to the first, given by cosines and sines. The
+    coordinates come in one at a time, and each time the law is pressed back onto Chebyshev nodes.
+    """
+    levels = 2 * (np.array(variances) - variances[0]) / (variances[-1] - variances[0] or 1) - 1
+    angle = (np.arange(n) + 0.5) * np.pi / n
+    nodes, weights = levels[-1:], np.ones(1)
+    for dim, level in enumerate(levels[-2::-1], 2):
+        cosine, sine, shares = (x[:n] for x in polar_angle(DOUBLE, dim, 2 * n))
+        x, masses = np.outer(nodes, sine**2) + level * cosine**2, 2 * np.outer(weights, shares)
+        if x.size * n > 2e9:
+            raise AccuracyError("The covariance is too far from round for a mean over directions.")
+        moments, previous, current = np.empty(n), x, np.ones_like(x)
+        for j in range(n):
+            moments[j], previous, current = (
+                np.vdot(masses, current),
+                current,
+                2 * x * current - previous,
+            )
+        nodes, weights = (
+            np.cos(angle),
+            (2 * np.cos(np.outer(angle, np.arange(n))) @ moments - 1) / n,
+        )
+    return np.cos(angle / 2), np.sin(angle / 2), weights

@@ -22,18 +22,22 @@ class Window:
     start: float = 8.0
 
     def __call__(self, x: Any) -> Any:
-        return self.xp.erfc((x - self.centre) / self.width) / 2
+        if self.xp.digits <= 16:
+            return self.xp.erfc((x - self.centre) / self.width) / 2
+        values, falling = 0 * x + 1, x > self.start  # mpmath's erfc is slow
+        values[falling] = self.xp.erfc((x[falling] - self.centre) / self.width) / 2
+        return values
 
     def rest(self, x: Any) -> Any:
         """1 - w(x), to full relative accuracy."""
-        return self.xp.erfc((self.centre - x) / self.width) / 2
+        return self(2 * self.centre - x)
 
 
 @cache
 def window(xp: Any) -> Window:
     folds = xp.digits * math.log(10)
-    width = 2.2 * math.sqrt(folds)
-    half = width * math.sqrt(folds)
-    end = Window.start + 2 * half
-    density = 2 * round((end + 0.8 * folds) / (4 * math.pi))
-    return Window(xp, Window.start + half, width, end, density)
+    width, half = 2 * math.sqrt(folds), 2 * folds
+    # Found by trial on ∫ x² sinc(x) w(x) dx = 0: 2.25 nodes for each digit are just too few.
+    return Window(
+        xp, Window.start + half, width, Window.start + 2 * half, math.ceil(2.5 * xp.digits)
+    )

@@ -126,8 +126,13 @@ class Gaussian(Kernel):
         """The logarithm of the transform, at lengths or at a list of coordinates."""
         if not isinstance(k, list):
             return k * k * (-self._variance / 2) if self._even else self._exponent(xp, [k])
-        rows = zip(k, self._covariance(len(k)), strict=True)
-        exponent = -sum(a * sum(b * c for b, c in zip(k, row, strict=True)) for a, row in rows) / 2
+        cov, size = self._covariance(len(k)), range(len(k))
+        exponent = sum(
+            k[i] * k[j] * (cov[i][j] / (-2 if i == j else -1))
+            for i in size
+            for j in size[i:]
+            if np.any(cov[i][j] != 0)
+        )
         if self._even:
             return exponent
         return exponent + sum(a * m for a, m in zip(k, self.mean, strict=True)) * xp.i

@@ -112,11 +112,13 @@ class Profile:
         lowest = self.lowest * min(1, 1 / (k[-1] * self.lengths[0]))
         r, weights = self._rule(lowest, 36 / (k[-1] * reach + cut.end * m))
         values = self._values(r) / self.mass
+        if reach:
+            r, weights, values = (x[(values != 0)] for x in (r, weights, values))
         near, far = np.searchsorted(r, [0.5 / k[-1], reach + cut.end * m / k[0]])
         # A constant has no transform. Taking out the peak keeps rounding below a fast decay.
         peak = self.density(np.zeros(1))[0]
         flat = far < len(r) and not reach and abs(values[far] - peak) < abs(peak) / 2
-        masses = weights * (values - peak * flat)
+        masses = weights * (values - peak if flat else values)
         term, squares, drop = masses[:near], (r[:near] * k[-1]) ** 2 / 4, 0
         for j in range(1, 9):
             term = term * squares / (-j * (order + j))
@@ -138,7 +140,7 @@ class Profile:
         pieces = [
             next((f for f, where in self.cases if _at(where, x)), 0) for x in np.array(middles)
         ]
-        u, weights, _ = double_exponential(DOUBLE, [0, 45], 2 * self.resolution, reach=50)
+        u, weights, _ = double_exponential(DOUBLE, [0, 45], min(1 + self.resolution, 4), reach=50)
         found = {}
         for end, left, right in zip(ends, [0, *pieces], pieces, strict=False):
             z = end + 1j * u / k[..., None]

@@ -4,16 +4,20 @@ Those kernels are Gaussian, so the terms that hold one vanish beyond a known fre
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from pcfalg.arithmetic.rules import half_sphere, polar_angle
+from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.rules import half_sphere, polar_angle, quadratic_form
 from pcfalg.arithmetic.window import window
 from pcfalg.errors import AccuracyError
 from pcfalg.numeric.grid import Estimate, Grid
 from pcfalg.numeric.program import Transform
+
+Directions = tuple[list[Any], Any]
+"""Coordinates and weights."""
 
 Integrand = Callable[[list[Any], Any], Any]
 """Takes the coordinates and the weights of some directions; gives their weighted sum."""
@@ -29,40 +33,56 @@ def cutoff(transform: Transform) -> float:
     return math.sqrt(5 * transform.xp.digits + 8 * transform.dim) / float(shortest)
 
 
-def _axis(transform: Transform) -> list[Any] | None:
-    """The axis of symmetry, if all the anisotropy is drift along one line."""
+def _symmetric_rule(transform: Transform) -> Callable[[int], Directions] | None:
+    """A rule along one arc, if all the anisotropy is one line of drift or one shape of ellipsoid."""
+    xp, dim = transform.xp, transform.dim
     kernels = [getattr(kernel, "kernel", kernel) for kernel in _directional(transform)]
-    if not kernels or not all(kernel._spherical for kernel in kernels):
+    if all(kernel._spherical for kernel in kernels) and (
+        axis := _common(xp, [x.mean for x in kernels])
+    ):
+        least = min(range(dim), key=lambda i: abs(axis[i]))
+        across = _unit(xp, [int(i == least) - x * axis[least] for i, x in enumerate(axis)])
+        return lambda n: _arc(axis, across, *polar_angle(xp, dim, n))
+    even = xp is DOUBLE and all(kernel._even for kernel in kernels)
+    if even and (shape := _common(xp, [sum(x.cov, ()) for x in kernels])):
+        variances, axes = np.linalg.eigh(np.reshape(shape, (dim, dim)))
+        return lambda n: _arc(axes[:, -1], axes[:, 0], *quadratic_form(tuple(variances), n))
+    return None
+
+
+def _unit(xp: Any, vector: Sequence[Any]) -> list[Any]:
+    norm = xp.sqrt(sum(x * x for x in vector))
+    return [x / (norm or 1) for x in vector]
+
+
+def _common(xp: Any, vectors: list[Sequence[Any]]) -> list[Any] | None:
+    """The unit vector to which all are parallel."""
+    units = np.array([_unit(xp, vector) for vector in vectors if any(vector)])
+    if not len(units) or (abs(units - np.outer(units @ units[0], units[0])) > 8 * xp.eps).any():
         return None
-    axis = max((kernel.mean for kernel in kernels), key=lambda mean: max(map(abs, mean)))
-    pairs = [(i, j) for i in range(len(axis)) for j in range(i)]
-    if any(x.mean[i] * axis[j] != x.mean[j] * axis[i] for x in kernels for i, j in pairs):
-        return None
-    norm = transform.xp.sqrt(sum(x * x for x in axis))
-    return [x / norm for x in axis] if norm else None
+    return list(units[0])
+
+
+def _arc(axis: Any, across: Any, cosine: Any, sine: Any, weights: Any) -> Directions:
+    return [cosine * a + sine * b for a, b in zip(axis, across, strict=True)], weights
 
 
 class _Sphere:
     """Rules of growing order. Each mean starts from the order that the last one needed."""
 
-    def __init__(self, transform: Transform, axis: list[Any] | None) -> None:
-        self.xp, self.dim, self.axis, self.n = transform.xp, transform.dim, axis, 6
+    def __init__(self, transform: Transform, arc: Callable[[int], Directions] | None) -> None:
+        self.xp, self.dim, self.arc, self.n = transform.xp, transform.dim, arc, 6
 
-    def _rule(self, n: int) -> tuple[list[Any], Any]:
-        if n ** (1 if self.axis else self.dim - 1) > 2**19 or n > 2**13:
+    def _rule(self, n: int) -> Directions:
+        if (
+            n ** (1 if self.arc else self.dim - 1) > 2**20 / (1 if self.xp is DOUBLE else 2000)
+            or n > 2**13
+        ):
             raise AccuracyError(
                 "The mean over directions needs too many nodes: the drift or the lag is too many "
                 "standard deviations long, or the covariance is too far from round."
             )
-        if self.axis is None:
-            return half_sphere(self.xp, self.dim, n)
-        cosine, sine, weights = polar_angle(self.xp, self.dim, n)
-        least = min(range(self.dim), key=lambda i: abs(self.axis[i]))  # type: ignore[index]
-        across = [int(i == least) - x * self.axis[least] for i, x in enumerate(self.axis)]
-        norm = self.xp.sqrt(sum(x * x for x in across))
-        return [
-            cosine * a + sine * (b / norm) for a, b in zip(self.axis, across, strict=True)
-        ], weights
+        return self.arc(n) if self.arc else half_sphere(self.xp, self.dim, n)
 
     def _sum(self, integrand: Integrand, n: int, block: int) -> Any:
         coordinates, weights = self._rule(n)
@@ -95,7 +115,7 @@ def anisotropic_part(transform: Transform, k: Any, slack: Any = None) -> Any:
 
     Without a `slack`, it is as accurate as the inversion needs.
     """
-    sphere, values = _Sphere(transform, _axis(transform)), []
+    sphere, values = _Sphere(transform, _symmetric_rule(transform)), []
     slack = transform.goal / 30 / k**transform.dim if slack is None else slack + 0 * k
     for span in _chunks(len(k), 32):
 

@@ -217,14 +217,14 @@ class Evaluator:
 
     def _to_digits(self, r: sp.Expr, digits: int) -> Any:
         """One value, to a relative error of 10**-digits, as an mpmath number."""
-        for working in (digits + 10, digits + 30, 2 * digits + 60, 3 * digits + 200):
+        for working in (max(digits + 7, 18), digits + 30, 2 * digits + 60, 3 * digits + 200):
             xp = (
                 DOUBLE
                 if any(x._by_quadrature for x in kernels_in(self._summary))
                 else multi(working)
             )
             goal = max(
-                10.0 ** max(6 - xp.digits, -300), 10.0 ** (-digits - 1) if xp is DOUBLE else 0
+                10.0 ** max(4 - xp.digits, -300), 10.0 ** (-digits - 1) if xp is DOUBLE else 0
             )
             with np.errstate(all="ignore"):
                 function, scalars, compiled = self._bind([], 0 if xp is DOUBLE else working, goal)

@@ -14,25 +14,34 @@ import numpy as np
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.arithmetic.window import window
-from pcfalg.numeric.grid import Estimate, Grid, Samples
+from pcfalg.numeric.grid import Estimate, Grid, Samples, exponentials
+
+_BLOCK = 64
 
 
-@lru_cache(maxsize=32)
-def _filter(xp: Any, order: float, refinement: int) -> tuple[int, Any]:
-    """The first index, and the taps: 1 before the first, and 0 at the last."""
+@lru_cache(maxsize=20_000)
+def _block(xp: Any, order: float, refinement: int, number: int) -> Any:
     cut = window(xp)
-    density = cut.density * refinement
-    first = -math.ceil(density * xp.digits * 1.2)
-    index = np.arange(first, math.ceil(math.log(cut.end * refinement) * density) + 1)
-    x = xp.exp(xp.array(index) / density)
+    density, index = cut.density * refinement, np.arange(number * _BLOCK, (number + 1) * _BLOCK)
+    if index[-1] < -1.2 * xp.digits * density:
+        return xp.array(np.ones(_BLOCK))
+    x = exponentials(xp, index, density)
     waves = xp.wave(xp.number(order), x)
-    if xp is DOUBLE and refinement == 1:  # rounding x would cost two digits at the far end
-        wide, far = multi(20), x > 4
-        waves[far] = wide.wave(order, wide.exp(wide.array(index[far]) / density))
-    taps = waves * cut(x / refinement)
-    taps[-1] *= 0
-    margin = 16 * window(xp).density  # lets most calls take a plain slice
-    return first - margin, np.pad(taps, margin, "edge")
+    if xp is DOUBLE and refinement == 1 and x[-1] > 4:  # rounding x would cost two digits
+        wide = multi(20)
+        waves = wide.wave(order, exponentials(wide, index, density)).astype(float)
+    return waves * cut(x / refinement)
+
+
+@lru_cache(maxsize=64)
+def _blocks(xp: Any, order: float, refinement: int, first: int, last: int) -> Any:
+    return np.concatenate([_block(xp, order, refinement, n) for n in range(first, last + 1)])
+
+
+def _taps(grid: Grid, order: float, begin: int, end: int) -> Any:
+    """wave(x) times the window, at x = exp(n / density) for begin ≤ n < end."""
+    taps = _blocks(grid.xp, order, grid.refinement, begin // _BLOCK, end // _BLOCK)
+    return taps[begin % _BLOCK : begin % _BLOCK + end - begin]
 
 
 @cache
@@ -77,9 +86,8 @@ def invert(
     cells = np.floor(offset.astype(float, copy=False))
     offset -= cells
     rows, runs = _runs(cells.astype(np.intp), width)
-    lowest, taps = _filter(xp, order, grid.refinement)
 
-    values = _correlated(xp, taps, terms, first - lowest, runs)
+    values = _correlated(grid, order, terms, first, runs)
     count = len(values) - width + 1
     if xp is DOUBLE and count < 2 * len(rows):
         windows = np.ndarray((width, count), float, values, 0, values.strides * 2)
@@ -96,7 +104,7 @@ def invert(
     if not bound < goal:  # follow the size of the terms at each r, and of the errors at each k
         spectrum = sizes / grid.nodes(first, first + len(terms)) ** grid.dim
         sizes = sizes * (4 + spectrum * (ulps / (spectrum.max() or 1)))
-        noise = _correlated(xp, abs(taps), sizes, first - lowest, runs)[rows + width // 2 - 1]
+        noise = _correlated(grid, order, sizes, first, runs, absolute=True)[rows + width // 2 - 1]
         noise *= xp.eps * grid.refinement**0.5
     error = abs(error)
     error += noise
@@ -105,16 +113,23 @@ def invert(
     return Estimate(value, error)
 
 
-def _correlated(xp: Any, taps: Any, terms: Any, shift: int, runs: list[tuple[int, int]]) -> Any:
-    """Σ_n terms[n] · taps[shift + cell + n], for the cells of all runs in a row."""
-    pieces = []
+def _correlated(
+    grid: Grid,
+    order: float,
+    terms: Any,
+    first: int,
+    runs: list[tuple[int, int]],
+    absolute: bool = False,
+) -> Any:
+    """Σ_n terms[n] · taps[first + n + cell], for the cells of all runs in a row."""
+    closed, pieces = grid.index(window(grid.xp).end * grid.refinement) + 2, []
     for start, stop in runs:
-        begin = start + shift
-        used = max(1, min(len(terms), len(taps) - begin))
-        end = begin + stop - start + used - 1
-        inside = 0 <= begin and end <= len(taps)
-        span = taps[begin:end] if inside else taps.take(np.arange(begin, end), mode="clip")
-        pieces.append(xp.correlate(span, terms[:used]))
+        used = min(len(terms), closed - start - first)
+        if used <= 0:
+            pieces.append(grid.xp.array(np.zeros(stop - start)))
+            continue
+        taps = _taps(grid, order, start + first, stop + first + used - 1)
+        pieces.append(grid.xp.correlate(abs(taps) if absolute else taps, terms[:used]))
     return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 

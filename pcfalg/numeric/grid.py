@@ -4,7 +4,7 @@ h(r) = c ∫ F(k) wave(kr) k**d d(log k), with c = 2 / ((4π)**(d/2) Γ(d/2)).
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -13,12 +13,21 @@ import numpy as np
 from pcfalg.arithmetic.window import window
 from pcfalg.errors import AccuracyError
 
+TOO_HARD = (
+    "The quadrature does not reach the tolerance at its finest resolution. Pass a larger tol to "
+    "lambdify; docs/numerics.md lists the models that are hard."
+)
+
 
 class Estimate(NamedTuple):
     """Values, and a bound on their error: one for all, or one for each."""
 
     value: Any
     error: Any
+
+
+def total(estimates: Iterable[Estimate]) -> Estimate:
+    return Estimate(*map(sum, zip(*estimates, strict=True)))
 
 
 Function = Callable[[Any], Estimate]
@@ -39,12 +48,18 @@ def _constant(xp: Any, dim: int) -> Any:
     return 2 / ((4 * xp.pi) ** xp.half(dim) * xp.gamma(xp.half(dim)))
 
 
+def exponentials(xp: Any, n: Any, density: int) -> Any:
+    """exp(n / density), without the rounding of a large quotient."""
+    whole, rest = np.divmod(n, density)
+    return xp.exp(xp.array(whole)) * xp.exp(xp.array(rest) / density)
+
+
 @lru_cache(maxsize=32)
 def _stretch(xp: Any, dim: int, density: int, first: int, last: int) -> tuple[Any, Any]:
     """Nodes and weights. Nearby parameter values share them."""
     if last - first > 1_000_000 // (1 if xp.digits <= 16 else 10):
-        raise AccuracyError("The Fourier inversion needs too many nodes at these distances.")
-    k = xp.exp(xp.array(np.arange(first, last, dtype=float)) / density)
+        raise AccuracyError(TOO_HARD)
+    k = exponentials(xp, np.arange(first, last), density)
     return k, k**dim * (_constant(xp, dim) / density)
 
 
@@ -86,7 +101,7 @@ class Grid:
         first -= first % 16
         if floor:
             first = self.index(floor)
-            last = max(last, first + density)
+            last = min(stop, max(last, first + 3 * density))  # past the fading in
         terms, stretch = self.terms(function, first, last), 2 * density
         while not floor and (abs(terms[0]) > small or abs(terms[0]) > abs(terms[density // 2])):
             if first < -self._ceiling * density:
@@ -117,9 +132,11 @@ class Grid:
             return Estimate(value, error)
         span = 8 * self.density
         earliest, earlier, latest = terms[-2 * span - 1 :: span]
-        if not latest * earlier > 0 or not earlier * earliest > 0:
-            return Estimate(value, math.nan)
-        rates = [self.xp.log(a / b) / span for a, b in ((earlier, latest), (earliest, earlier))]
+        steady = latest / earlier > 0 and earlier / earliest > 0 if earlier and earliest else False
+        pairs = ((earlier, latest), (earliest, earlier))
+        rates = [self.xp.log(a / b) / span for a, b in pairs] if steady else [0, 1]
+        if abs(rates[0] - rates[1]) * span > 1e-3:  # no power yet, or just rounding
+            return Estimate(value, error + 100 * abs(terms[-span:]).sum())
         if rates[0] * span < 1e4 * self.xp.eps:
             return Estimate(self.xp.inf if latest > 0 else -self.xp.inf, 0)
         tail, check = (latest / self.xp.expm1(rate) for rate in rates)
@@ -137,19 +154,18 @@ def converge(
     `compute` takes a resolution and the indices of the values that are still wanted.
     """
     wanted, resolution = np.arange(count), 1
-    value = compute(resolution, wanted).value
-    error = value * 0
+    value, rounding = compute(resolution, wanted)
+    error, rounding = np.zeros_like(value), rounding + np.zeros_like(value)
     while len(wanted):
         resolution *= 2
         if resolution > limit:
-            raise AccuracyError(
-                "The quadrature does not reach the tolerance at the finest resolution. Pass a larger "
-                "tol to lambdify; docs/numerics.md lists the models that are hard."
-            )
+            raise AccuracyError(TOO_HARD)
         finer, noise = compute(resolution, wanted)
         same = finer == value[wanted]
         change = abs(np.where(same, 0, finer) - np.where(same, 0, value[wanted]))
-        value[wanted], error[wanted] = finer, change + noise
-        open_ended = (change == math.inf) | (change > goal * np.maximum(abs(finer), 1) + 4 * noise)
-        wanted = wanted[open_ended]
+        # An error that no longer shrinks is rounding, which only more digits can mend.
+        stuck = (change <= 4 * noise) & (noise > rounding[wanted] / 2)
+        value[wanted], error[wanted], rounding[wanted] = finer, change + noise, noise
+        unsettled = (change == math.inf) | (change + noise > goal * np.maximum(abs(finer), 1))
+        wanted = wanted[unsettled & ~stuck]
     return Estimate(value, error)

@@ -7,13 +7,14 @@ further one another group of edges is written as waves.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from pcfalg.arithmetic.window import window
 from pcfalg.numeric.directions import anisotropic_part, cutoff
 from pcfalg.numeric.filter import invert
-from pcfalg.numeric.grid import Estimate, Function, Grid, Samples, converge
+from pcfalg.numeric.grid import Estimate, Function, Grid, Samples, converge, total
 from pcfalg.numeric.program import Program, Transform
 from pcfalg.numeric.resonance import Resonance
 from pcfalg.numeric.scalars import Scalars
@@ -37,30 +38,24 @@ class Inversion:
         return self._finer[resolution]
 
     def __call__(self, r: Any) -> Estimate:
-        value, error = self.isotropic_part(r)
         if self.program.isotropic:
-            return Estimate(value, error)
+            return self.isotropic_part(r)
 
         def remainder(resolution: int, r: Any) -> Estimate:
             transform = self.transform(resolution)
             function = partial(anisotropic_part, transform)
             return self._filtered(transform, function, r, resolution, cutoff(transform))
 
-        rest = self._converged(remainder, r, 512)
-        return Estimate(value + rest.value, error + rest.error)
+        return total([self.isotropic_part(r), self._converged(remainder, r, 512)])
 
     def isotropic_part(self, r: Any) -> Estimate:
         """The terms that have no factor that depends on the direction."""
         if self.program.smooth:
             return self._plain(1, r)
-        groups = _groups(self.first)
-        try:
-            regimes = range(len(groups) + 1) if groups else ()
-            estimates = [self._regime(groups, number, r) for number in regimes]
-        except TooManyWaves:
-            estimates = []
-        estimates = estimates or [self._converged(self._plain, r, 256)]
-        return Estimate(*map(sum, zip(*estimates, strict=True)))
+        if groups := _groups(self.first):
+            with suppress(TooManyWaves):
+                return self._by_regimes(groups, r)
+        return self._converged(self._plain, r, 256)
 
     def _converged(self, compute: Callable[[int, Any], Estimate], r: Any, limit: int) -> Estimate:
         return converge(
@@ -94,17 +89,19 @@ class Inversion:
     def _inverted(self, grid: Grid, samples: Samples, transform: Transform, r: Any) -> Estimate:
         return invert(grid, samples, r, self.order, transform.ulps, self.goal)
 
-    def _regime(self, groups: list[list[int]], number: int, r: Any) -> Estimate:
-        """The frequencies at which the first `number` groups are waves, and the others are not."""
+    def _by_regimes(self, groups: list[list[int]], r: Any) -> Estimate:
+        """In regime n, the first n groups are waves and the others are not."""
 
-        def compute(resolution: int, r: Any) -> Estimate:
+        def regime(number: int, resolution: int, r: Any) -> Estimate:
             if (number, resolution) not in self._regimes:
                 self._regimes[number, resolution] = self._prepare(groups, number, resolution)
             return self._regimes[number, resolution](r)
 
-        if number == len(groups) and self._tame and not self.program.by_quadrature:
-            return compute(1, r)  # its amplitudes are known to be smooth
-        return self._converged(compute, r, 16)
+        # Where the last regime's amplitudes are known to be smooth, one pass of it is enough.
+        sure = [len(groups)] if self._tame and not self.program.by_quadrature else []
+        unsure = range(len(groups) + 1 - len(sure))
+        settled = self._converged(lambda m, r: total(regime(n, m, r) for n in unsure), r, 16)
+        return total([settled, *(regime(number, 1, r) for number in sure)])
 
     @property
     def _tame(self) -> bool:
@@ -130,14 +127,30 @@ class Inversion:
             cap, spread = cut.end / float(scales[number]), 12 * float(reach)
         grid = Grid(self.xp, transform.dim, refinement, self.goal)
         if number == 0:
-            samples = grid.sample(
-                lambda k: transform.at(transform.radial(k)) * share(k), transform.lengths(), cap
-            )
-            return partial(self._inverted, grid, samples, transform)
+            return self._lowest(transform, grid, share, cap, 16 * float(reach))
         split = [kernel for group in members[:number] for kernel in group]
         scale = float(scales[number - 1])
         near = 1.25 * scale + spread if self._tame else math.inf
         return partial(Resonance(transform, grid, split, share, scale, cap, near), order=self.order)
+
+    def _lowest(
+        self, transform: Transform, fine: Grid, share: Any, cap: float, scale: float
+    ) -> Function:
+        """The first regime. Below k = window.end / scale nothing oscillates: a coarse grid serves."""
+        cut, lengths = window(self.xp), transform.lengths()
+        coarse = Grid(self.xp, transform.dim, 2 * transform.resolution, self.goal)
+
+        def function(k: Any) -> Any:
+            return transform.at(transform.radial(k)) * share(k)
+
+        low = coarse.sample(lambda k: function(k) * cut(k * scale), lengths, cut.end / scale)
+        high = fine.sample(
+            lambda k: function(k) * cut.rest(k * scale), lengths, cap, cut.start / scale
+        )
+
+        return lambda r: total(
+            self._inverted(*x, transform, r) for x in ((coarse, low), (fine, high))
+        )
 
 
 def _groups(transform: Transform) -> list[list[int]]:

@@ -10,7 +10,7 @@ import numpy as np
 from pcfalg.algebra.expression import Expression, split_constant, zero
 from pcfalg.algebra.node import descendants
 from pcfalg.numeric.directions import anisotropic_part, at_lags
-from pcfalg.numeric.grid import Estimate, Function, converge
+from pcfalg.numeric.grid import Estimate, Function, converge, total
 from pcfalg.numeric.inversion import Inversion
 from pcfalg.numeric.program import Program, Transform
 from pcfalg.numeric.scalars import Scalars, Tape
@@ -60,17 +60,14 @@ class PairPlan:
 
     @staticmethod
     def _at_lags(inversion: Inversion, lags: Any) -> Estimate:
-        value, error = inversion.isotropic_part(inversion.xp.sqrt((lags * lags).sum(1)))
-        if inversion.program.isotropic:
-            return Estimate(value, error)
-        rest = converge(
-            lambda resolution, wanted: at_lags(
-                inversion.transform(resolution), lags[wanted], resolution
-            ),
-            len(lags),
-            inversion.goal,
-        )
-        return Estimate(value + rest.value, error + rest.error)
+        parts = [inversion.isotropic_part(inversion.xp.sqrt((lags * lags).sum(1)))]
+
+        def compute(resolution: int, wanted: Any) -> Estimate:
+            return at_lags(inversion.transform(resolution), lags[wanted], resolution)
+
+        if not inversion.program.isotropic:
+            parts.append(converge(compute, len(lags), inversion.goal))
+        return total(parts)
 
 
 class SpectrumPlan:

@@ -15,6 +15,7 @@ from pcfalg.algebra.graph import postorder
 from pcfalg.algebra.kernel import Alias, Kernel
 from pcfalg.algebra.transform import kernels_in
 from pcfalg.errors import AccuracyError
+from pcfalg.numeric.grid import TOO_HARD
 from pcfalg.numeric.laws import LawRule
 from pcfalg.numeric.scalars import Scalars, Tape
 
@@ -103,6 +104,8 @@ class Transform:
     def radial(self, k: Any) -> Reader:
         """Reads kernels at the lengths k. One that depends on the direction is left out."""
         xp, dim = self.xp, self.dim
+        if self.work > 1 and self.work * len(k) > (3e7 if xp.digits <= 16 else 3e5):
+            raise AccuracyError(TOO_HARD)
 
         def reader(kernel: Any, drop: bool) -> tuple[Any, Any]:
             if dim > 1 and not kernel._isotropic:
@@ -118,9 +121,10 @@ class Transform:
         def reader(kernel: Any, drop: bool) -> tuple[Any, Any]:
             if kernel._isotropic:
                 return radial(kernel, drop)
-            return kernel._transform_at(self.xp, vector), kernel._drop_at(
-                self.xp, vector
-            ) if drop else None
+            value = kernel._transform_at(self.xp, vector)
+            if drop and k.min() * min(kernel._lengths()) < 0.3:
+                return value, kernel._drop_at(self.xp, vector)
+            return value, 1 - value if drop else None
 
         return reader
 

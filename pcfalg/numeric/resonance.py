@@ -37,7 +37,7 @@ class Resonance:
         self.xp, self.cut = grid.xp, window(grid.xp)
         self.scale, self.cap, self.near = scale, cap, near
         self.floor, self.reach = 1.25 * self.cut.start / scale, self.cut.end * grid.refinement
-        self._cover(scale / 1e6)
+        self._cover(scale / (1e6 if self.xp.digits <= 16 else 2))
 
     def _waves(self, k: Any) -> Waves:
         edges = sorted({edge for kernel in self.split for edge in kernel._edges()})
@@ -59,7 +59,6 @@ class Resonance:
             grid.index(self.floor), grid.index(min(self.cap, self.reach / slowest)) + 2
         )
         whole, steps = self._waves(self.k), self.k**grid.dim * grid.step
-        self.zero = whole.basis.zero
         self.terms = [(whole.basis.frequency(key), x * steps) for key, x in whole.terms.items()]
 
     def _beats(self, frequency: Any, r: Any) -> Any:
@@ -97,8 +96,12 @@ class Resonance:
         return Estimate(value, error)
 
     def _level(self, k: Any) -> Any:
-        """The part that does not oscillate."""
-        return self._waves(k).terms.get(self.zero, 0 * k)
+        """The part that does not oscillate. However faint it gets, it is all that counts at r = 0,
+        so a low frequency goes in front of k to keep it from being pruned."""
+        settled = self.xp.array([min(k[0], self.cut.centre / self.scale)])
+        whole = self._waves(np.concatenate([settled, k]))
+        still = (x[1:] for key, x in whole.terms.items() if whole.basis.frequency(key) == 0)
+        return sum(still, 0 * k)
 
 
 def _amplitude(xp: Any, order: float, r: Any, k: Any) -> Any:

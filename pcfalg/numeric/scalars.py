@@ -116,8 +116,8 @@ class Scalars:
 
 
 def _number(xp: Any, constant: sp.Expr) -> Any:
-    if constant.is_Integer and abs(constant) < 2**53 and xp is DOUBLE:
-        return float(constant)
+    if constant.is_infinite:
+        return xp.inf if constant > 0 else -xp.inf
     value = xp.number(constant if constant.is_Number else constant.evalf(xp.digits + 5))
     # Never let a constant underflow to 0 unseen: the caller checks for tiny values.
     return value if value or constant.is_zero else math.copysign(5e-324, constant / abs(constant))

@@ -11,7 +11,7 @@ from pcfalg.algebra.expectation import expectation
 from pcfalg.algebra.expression import one
 from pcfalg.algebra.kernel import Kernel
 from pcfalg.algebra.laws import Marks
-from pcfalg.algebra.scalars import Scalar, is_small, scalar, symbols_of
+from pcfalg.algebra.scalars import Scalar, is_small, scalar, symbols_of, tidy
 from pcfalg.algebra.transform import dimension
 from pcfalg.errors import ModelError
 from pcfalg.kernels.mixture import Mixture, density
@@ -53,9 +53,7 @@ class Mixed(Process):
         require_finite(square, "The second moment of the intensity")
         variance = sp.S.Zero
         if not marks.symbols.isdisjoint(symbols_of(process.intensity)):
-            variance = (
-                sp.factor_terms(sp.expand(square - rho**2)) if is_small(square) else square - rho**2
-            )
+            variance = tidy(sp.expand(square - rho**2)) if is_small(square) else square - rho**2
         covariance = expectation(process._covariance, marks, needs) + variance * one
         marks.govern(self, needs)
         self._define(process.dim, rho, covariance)
