@@ -11,7 +11,7 @@ from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.diagnosis import diagnose
 from pcfalg.fitting.result import Fit
 from pcfalg.fitting.settings import checked_settings
-from pcfalg.fitting.solution import compile_K, solve, whole_symbols
+from pcfalg.fitting.solution import compile_K, solve
 from pcfalg.fitting.tables import BySymbol
 from pcfalg.patterns import PointPattern
 from pcfalg.patterns.arrays import Floats
@@ -85,14 +85,13 @@ def fit(
     )
     evaluator, contrast = compile_K(family), Contrast(pattern, settings)
     solution = solve(family, evaluator, contrast)
-    params, whole = solution.params, whole_symbols(family)
+    params = solution.params
 
     def K(r: Floats) -> Floats:
         return evaluator(r, *params.values())
 
-    fitted = family.subs({x: round(value) if x in whole else value for x, value in params.items()})
     findings = diagnose(family, solution, K(contrast.r))
-    result = Fit(BySymbol(params), fitted, contrast.value(K), pattern, settings, family, findings)
+    result = Fit(BySymbol(params), contrast.value(K), pattern, settings, family, findings)
     if result.warnings:
         warnings.warn(" ".join(result.warnings), UserWarning, stacklevel=2)
     return result

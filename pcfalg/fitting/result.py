@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -12,6 +13,7 @@ from pcfalg.fitting import bootstrap
 from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.diagnosis import NOT_IDENTIFIED, Finding
 from pcfalg.fitting.settings import Settings
+from pcfalg.fitting.solution import whole_symbols
 from pcfalg.fitting.tables import Row, as_markdown, as_text
 from pcfalg.patterns import PointPattern
 from pcfalg.processes.base import Process
@@ -29,8 +31,6 @@ class Fit:
     ----------
     params : mapping
         From each symbol to its estimate, a float. Read-only.
-    model : process
-        The model with the estimates put in.
     contrast : float
         The least contrast. It compares fits to one pattern with the same settings.
     pattern : PointPattern
@@ -48,12 +48,22 @@ class Fit:
     """
 
     params: Mapping[sp.Symbol, float]
-    model: Process
     contrast: float
     pattern: PointPattern
     settings: Settings
     _family: Process
     _findings: tuple[Finding, ...]
+
+    @cached_property
+    def model(self) -> Process:
+        """The process with the estimates put in.
+
+        >>> pattern = pa.PointPattern([1, 2, 3], pa.Box(0, 6))
+        >>> pa.fit(pa.Poisson(sp.Symbol("rho"), dim=1), pattern).model
+        Poisson(0.5, dim=1)
+        """
+        whole = {symbol: round(self.params[symbol]) for symbol in whole_symbols(self._family)}
+        return self._family.subs({**self.params, **whole})
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,10 @@ from pcfalg.algebra.node import names
 from pcfalg.errors import Error, ModelError
 from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.space import Point, Space
+from pcfalg.fitting.squares import least_squares
 from pcfalg.numeric.evaluator import Evaluator
 from pcfalg.patterns.arrays import Floats
 
-_STEP = 1e-6
 _EVALUATIONS_PER_PARAMETER = 100
 _CUSHIONS = (1e-2, 3e-4, 1e-5)
 """The margins within which walls push back. A descent slides along each, then tries a thinner."""
@@ -100,49 +100,26 @@ def _descend(objective: Objective, x: Floats, outline: bool) -> Minimum:
 def _least_squares(
     objective: Objective, origin: Floats, outline: bool, cushion: float
 ) -> tuple[Floats, bool]:
-    from scipy.optimize import least_squares
-
     space, first = objective.space, objective.residuals(origin, outline)
     if first is None:
         raise ModelError(f"The model cannot be evaluated near its best fit. {objective.refusal}")
-    # Steps start at 0 and the cost at 1, so that SciPy's radius and tolerances are relative.
-    size, latest = float(np.linalg.norm(first)) or 1.0, first
+    size = float(np.linalg.norm(first)) or 1.0
 
-    def residuals(step: Floats) -> Floats:
-        nonlocal latest
+    def residuals(step: Floats) -> Floats | None:
         point = space.point(origin + step)
         if point is None or (gaps := objective.residuals_at(point, outline)) is None:
-            return np.full(len(first) + 1, np.inf)
+            return None
         depth = math.fsum(max(0, cushion - margin) for margin in point.margins)
-        latest = np.append(gaps / size, depth * math.sqrt(10 / cushion))
-        return latest
+        return np.concatenate([gaps / size, [depth * math.sqrt(10 / cushion)]])
 
-    lower, upper = space.lower - origin, space.upper - origin
-    tolerance = 1e-4 if outline else 1e-9
-    result = least_squares(
+    step, converged = least_squares(
         residuals,
-        np.zeros(len(origin)),
-        lambda step: _jacobian(residuals, step, latest, upper),
-        bounds=(np.minimum(lower, -1e-9), np.maximum(upper, 1e-9)),
-        ftol=tolerance,
-        xtol=1e-8,
-        gtol=1e-12,
-        max_nfev=30 if outline else _EVALUATIONS_PER_PARAMETER * len(origin),
+        np.minimum(space.lower - origin, -1e-9),
+        np.maximum(space.upper - origin, 1e-9),
+        tolerance=1e-4 if outline else 1e-8,
+        evaluations=30 if outline else _EVALUATIONS_PER_PARAMETER * len(origin),
     )
-    return origin + result.x, result.status > 0
-
-
-def _jacobian(
-    function: Callable[[Floats], Floats], x: Floats, at_x: Floats, upper: Floats
-) -> Floats:
-    """Forward differences, or backward ones where the way forward is barred."""
-    columns = np.zeros((len(at_x), len(x)))
-    for i, unit in enumerate(np.eye(len(x))):
-        for step in (_STEP, -_STEP) if x[i] + _STEP < upper[i] else (-_STEP,):
-            if np.isfinite(moved := function(x + step * unit)).all():
-                columns[:, i] = (moved - at_x) / step
-                break
-    return columns
+    return origin + step, converged
 
 
 def _polish(objective: Objective, x: Floats) -> Minimum:
