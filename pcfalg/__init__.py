@@ -8,6 +8,8 @@ from pcfalg import correlations, counts, kernels
 from pcfalg.algebra.expression import delta, one
 from pcfalg.algebra.scalars import k, r
 from pcfalg.errors import AccuracyError, Error, InputError, LimitError, ModelError, NoClosedForm
+from pcfalg.fitting import fit
+from pcfalg.numeric.operators import permanent
 from pcfalg.patterns import Box, PointPattern, estimate, read_points
 from pcfalg.processes.base import Poisson, Stationary, Superposition
 from pcfalg.processes.chain import Equilibrium, Iterated, MaternCluster, Thomas
@@ -15,6 +17,7 @@ from pcfalg.processes.cox import Mixed, ShotNoiseGCox
 from pcfalg.processes.hawkes import Hawkes
 from pcfalg.processes.reproduction import Cluster, Generation
 from pcfalg.processes.weighted import Determinantal, Permanental
+from pcfalg.simulation import envelope, simulate, validate
 
 __all__ = [
     "AccuracyError",
@@ -42,10 +45,15 @@ __all__ = [
     "correlations",
     "counts",
     "delta",
+    "envelope",
     "estimate",
+    "fit",
     "k",
     "kernels",
     "one",
+    "permanent",
     "r",
     "read_points",
+    "simulate",
+    "validate",
 ]
