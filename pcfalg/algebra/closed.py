@@ -81,6 +81,8 @@ def unfolded(term: Indexed) -> Iterator[tuple[tuple[Distribution, ...], Indexed]
     if random is None:
         yield (), term
         return
+    if sum(p for a, p in term.powers.items() if isinstance(a, Expectation) and p.is_Integer) > 4:
+        raise NoClosedForm(f"The powers of {random!r} make an integral of too many dimensions.")
     law, copy = random.law, sp.Dummy(random.law.symbol.name, **random.law.symbol.assumptions0)
     rest = {a: p - (a == random) * 1 for a, p in term.powers.items() if a != random or p != 1}
     renamed = Distribution((copy,), law.family, law.parameters)

@@ -64,9 +64,9 @@ class Condition:
         return replace(self, name=f"{self.name}, {where},", value=value, bound=bound)
 
     def _verdict(self) -> bool | None:
-        difference = self.value - self.bound
-        if not is_small(difference) and self.symbols:
+        if self.symbols and not is_small(self.value):
             return None
+        difference = self.value - self.bound
         if difference.has(ExprWithLimits):
             return None
         if difference.has(sp.nan, sp.zoo):
@@ -125,7 +125,13 @@ _ASSUMPTIONS = {
 
 
 def assumed(symbol: sp.Symbol, value: sp.Expr) -> list[Condition]:
-    """What SymPy was told about `symbol`, and may have relied on, as rules for its value."""
+    """What SymPy was told about `symbol`, and may have relied on, as rules for its value.
+
+    A positive symbol may still be 0, as a retention often is: substituting 0 builds the model
+    afresh, which checks whether it exists there.
+    """
+    if value.is_Number and value.is_zero:
+        return []
     return [
         Condition(symbol.name, value, relation, advice=f"The symbol was declared {assumption}.")
         for assumption, relation in _ASSUMPTIONS.items()

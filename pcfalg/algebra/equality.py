@@ -21,6 +21,7 @@ from pcfalg.algebra.expression import (
     split_constant,
 )
 from pcfalg.algebra.geometric import Geometric
+from pcfalg.algebra.graph import postorder
 from pcfalg.algebra.kernel import Kernel
 from pcfalg.algebra.node import descendants
 from pcfalg.algebra.scalars import precision_of, substitute, symbols_of
@@ -109,11 +110,15 @@ def _same_scalar(a: sp.Expr, b: sp.Expr, counters: set[sp.Symbol]) -> bool:
     symbols = sorted(symbols_of(a) | symbols_of(b), key=sp.default_sort_key)
     slack = sp.Rational(1, 10**70) if precision_of(a, b) is None else sp.Rational(1, 10**13)
 
+    nodes = postorder([a, b], lambda node: node.args)
+    exponents = {symbol for node in nodes if node.is_Pow for symbol in symbols_of(node.exp)}
+
     def draw(symbol: sp.Symbol) -> sp.Expr:
         sign = -1 if symbol.is_nonpositive else 1
         if symbol.is_integer or symbol in counters:
             return sign * sp.Integer(rng.randrange(1, 13))
-        return sign * sp.Rational(rng.randrange(10**8, 10**9), 10**9 + 7)
+        value = sign * sp.Rational(rng.randrange(10**8, 10**9), 10**9 + 7)
+        return value.evalf(100) if symbol in exponents else value  # exact roots take for ever
 
     for _ in range(4 if symbols else 1):
         point = {symbol: draw(symbol) for symbol in symbols}

@@ -8,7 +8,7 @@ import sympy as sp
 from pcfalg.algebra.conditions import as_whole, whole
 from pcfalg.algebra.expression import Delta, Expression, delta, parts, zero
 from pcfalg.algebra.node import Node, show
-from pcfalg.algebra.scalars import geometric_sum, same_to_rounding, variable
+from pcfalg.algebra.scalars import Held, geometric_sum, same_to_rounding, variable
 
 _INDEX = variable("i", integer=True, nonnegative=True)
 
@@ -80,7 +80,7 @@ def geometric(
 ) -> Expression:
     """See `Geometric`."""
     n = as_whole(n)
-    if n == 0 or (start.is_zero and inflow.is_zero):
+    if n == 0 or all(x.is_Number and x.is_zero for x in (start, inflow)):
         return zero
     if n == 1:
         return start * delta
@@ -101,7 +101,7 @@ def intensity_after(n: sp.Expr, start: sp.Expr, ratio: sp.Expr, inflow: sp.Expr)
     """x(n), where x(0) = start and x(j + 1) = ratio * x(j) + inflow."""
     if is_steady(start, ratio, inflow):
         return start
-    return start * ratio**n + (inflow * geometric_sum(ratio, n) if inflow != 0 else 0)
+    return Held(start * ratio**n + (inflow * geometric_sum(ratio, n) if inflow != 0 else 0))
 
 
 def unroll(n: int, base: Any, start: Any, ratio: Any, inflow: Any, decay: Any = 1) -> Any:

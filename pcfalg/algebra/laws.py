@@ -2,11 +2,12 @@
 
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
-from pcfalg.algebra.conditions import Condition, probability
+from pcfalg.algebra.conditions import Condition, assumed, probability
 from pcfalg.algebra.moments import moment
 from pcfalg.algebra.node import Node, check_names, names, show
 from pcfalg.algebra.scalars import scalar, substitute, symbols_of
@@ -170,7 +171,8 @@ class Marks(Node):
         self._set(_bound=symbols, symbols=symbols)
         self._init(laws=laws)
         check_names(symbols | self.free_symbols)
-        self.govern(self)
+        values = (item for law in laws for point in law.probes() for item in point.items())
+        self.govern(self, [rule for symbol, value in values for rule in _possible(symbol, value)])
 
     @staticmethod
     def of(marks: "Mapping[Any, Any] | Marks") -> "Marks":
@@ -209,6 +211,11 @@ class Marks(Node):
 
     def _repr(self, done: Mapping[Node, str]) -> str:
         return f"{{{', '.join(done[law] for law in self.laws)}}}"
+
+
+def _possible(symbol: sp.Symbol, value: sp.Expr) -> list[Condition]:
+    name = f"{symbol}, for every possible {symbol},"
+    return [replace(rule, name=name) for rule in assumed(symbol, value)]
 
 
 def _read(marks: Mapping[Any, Any]) -> Iterator[Law]:

@@ -73,9 +73,35 @@ def scalars(values: Any, name: str) -> tuple[sp.Expr, ...]:
     return tuple(scalar(value, name) for value in values)
 
 
+class Held(sp.Function):
+    """A deeply nested scalar, shielded from SymPy, whose reasoning about signs would take hours.
+
+    It is its argument, and turns into it once that is shallow, as when numbers are substituted.
+    """
+
+    is_real = True
+    _imp_ = staticmethod(lambda value: value)
+
+    @classmethod
+    def eval(cls, value: sp.Expr) -> sp.Expr | None:
+        def below(node: sp.Basic) -> tuple[sp.Basic, ...]:
+            return () if isinstance(node, Held) else _operands(node)
+
+        def depth(node: sp.Basic, done: dict[sp.Basic, int]) -> int:
+            return 1 + max((done[operand] for operand in below(node)), default=0)
+
+        return value if fold(value, below, depth) < 14 else None
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"({printer._print(self.args[0])})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return rf"\left({printer._print(self.args[0])}\right)" + (f"^{{{exp}}}" if exp else "")
+
+
 def _operands(expr: sp.Basic) -> tuple[sp.Basic, ...]:
     """The arguments of sums, products and powers: the only nodes that our chains stack."""
-    return expr.args if expr.is_Add or expr.is_Mul or expr.is_Pow else ()
+    return expr.args if isinstance(expr, sp.Add | sp.Mul | sp.Pow | Held) else ()
 
 
 _SYMBOLS: dict[sp.Basic, frozenset[sp.Symbol]] = {}
@@ -118,7 +144,7 @@ def precision_of(*exprs: sp.Basic) -> int | None:
 def same_to_rounding(a: sp.Expr, b: sp.Expr) -> bool:
     """Whether two scalars are plainly equal, or differ only in the last bits of their floats."""
     if symbols_of(a) or symbols_of(b):
-        return a == b or (is_small(a - b) and sp.cancel(a - b) == 0)
+        return a == b or (is_small(a) and is_small(b) and sp.cancel(a - b) == 0)
     bits = precision_of(a, b)
     slack = 0 if bits is None else ROUNDING * sp.Integer(2) ** (53 - bits)
     return bool(abs(sp.N(a - b, 30)) <= slack * abs(sp.N(b)))
@@ -126,9 +152,15 @@ def same_to_rounding(a: sp.Expr, b: sp.Expr) -> bool:
 
 def is_small(expr: sp.Basic, size: int = 60) -> bool:
     """Whether SymPy's polynomial routines will be quick on `expr`."""
-    for count, node in enumerate(postorder([expr], lambda node: node.args)):
-        if count > size or (node.is_Pow and node.exp.is_Integer and abs(node.exp) > size):
+    seen, pending = set(), [expr]
+    while pending:
+        node = pending.pop()
+        high = node.is_Pow and node.exp.is_Integer and abs(node.exp) > size
+        if high or len(seen) > size or isinstance(node, Held):
             return False
+        if node not in seen:
+            seen.add(node)
+            pending += node.args
     return True
 
 

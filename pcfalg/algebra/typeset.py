@@ -79,7 +79,7 @@ class Printer(LatexPrinter):
     _print_Dummy = _print_Symbol
 
     def _print_Float(self, expr: sp.Float) -> str:
-        text = super()._print_Float(sp.Float(expr, 12))
+        text = super()._print_Float(sp.Float(expr, 12) if expr._prec > 43 else expr)
         return re.sub(r"\.0\b", "", text).removeprefix(r"1 \cdot ").replace(r"\cdot", r"\times")
 
     def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
@@ -113,7 +113,10 @@ class Printer(LatexPrinter):
         exponent = expr.exp
         if exponent.is_Float and (2 * exponent % 1).is_zero:
             return self._print(expr.base ** sp.Rational(exponent))
-        if exponent.is_Rational and exponent.q > 1 and exponent.p > 1:
+        fractional = exponent.is_Rational and exponent.q > 1 and exponent.p > 0
+        if fractional and (
+            exponent.p > 1 or width(self._print(expr.base)) > 30
+        ):  # a root cannot break
             base = self._print(expr.base)
             base = base if expr.base.is_Atom and "^" not in base else rf"\left({base}\right)"
             return f"{base}^{{{exponent.p}/{exponent.q}}}"

@@ -132,7 +132,7 @@ def at_lags(transform: Transform, lags: Any, resolution: int) -> Estimate:
     grid, cut = Grid(xp, dim, resolution, transform.goal), window(xp)
     distances = xp.sqrt((lags * lags).sum(1))
     cap = min(cutoff(transform), cut.end * resolution / max(float(distances.min()), 1e-300))
-    first, terms, _ = grid.sample(
+    first, terms, _, size = grid.sample(
         lambda k: anisotropic_part(transform, k), transform.lengths(), cap
     )
     k = grid.nodes(first, first + len(terms))
@@ -160,4 +160,4 @@ def at_lags(transform: Transform, lags: Any, resolution: int) -> Estimate:
             if len(active):
                 slack = transform.goal / 30 + 100 * xp.eps * abs(terms[low:][span]).sum()
                 value[rows][active] += sphere.mean(integrand, slack, 4096 // len(active) + 16)
-    return Estimate(value, (16 + transform.ulps) * xp.eps * abs(terms).sum() + 0 * value)
+    return Estimate(value, (16 + transform.ulps) * xp.eps * size + 0 * value)

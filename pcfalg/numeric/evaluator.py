@@ -22,6 +22,7 @@ from pcfalg.numeric.scalars import Scalars, Tape
 from pcfalg.numeric.table import tabulated
 
 _BLOCK = 8192
+_MOST_DIGITS = 64
 _SIDES = {">": 1, "<": -1}
 
 
@@ -167,11 +168,17 @@ class Evaluator:
         return numbers
 
     def _variant(self, numbers: list[Any], digits: int) -> Compiled:
-        """The plan for these numbers' dimension, with the model's own floats widened to `digits`."""
-        if self._compiled and not digits:
+        """The plan for these numbers, with the model's own floats widened to `digits`.
+
+        A dimension is substituted first, and so is a 0 that a symbol was declared not to be.
+        """
+        shape = {}
+        if self._shaping or not all(numbers):
+            pairs = enumerate(zip(self._symbols, numbers, strict=True))
+            shape = {s: x for i, (s, x) in pairs if i in self._shaping or (not x and s.is_nonzero)}
+        if self._compiled and not digits and not shape:
             return self._compiled
-        shape = {self._symbols[i]: numbers[i] for i in self._shaping}
-        key = (*shape.values(), digits)
+        key = (*shape.items(), digits)
         if key not in self._variants:
             summary = self._summary.subs(
                 {s: int(x) if x == int(x) else x for s, x in shape.items()}
@@ -305,9 +312,9 @@ class _Call:
     def precisely(self, r: Any, error: float) -> Estimate:
         """Try again with as many more digits as were missing."""
         digits = 16
-        while digits < 200:
-            missing = math.log10(error / self.tol) if error < math.inf else digits
-            digits += 8 * math.ceil((missing + 3) / 8)
+        while digits < _MOST_DIGITS:
+            missing = math.log10(error / self.tol) if error < math.inf else 5
+            digits = min(digits + 4 * math.ceil((missing + 2) / 4), _MOST_DIGITS)
             function, _, _ = self.evaluator._bind(self.numbers, digits, self.tol / 1000)
             estimate = self.relative(function, multi(digits), multi(digits).array(r))
             ratio, errors = (np.asarray(x, float) for x in estimate)

@@ -74,7 +74,7 @@ def invert(
     grid: Grid, samples: Samples, r: Any, order: float, ulps: float, goal: float
 ) -> Estimate:
     """Σ terms · wave(order, kr) · window(kr)."""
-    xp, (first, terms, _) = grid.xp, samples
+    xp, (first, terms, _, size) = grid.xp, samples
     origin = (r == 0).nonzero()[0]
     if len(origin):
         r = r.copy()
@@ -99,13 +99,13 @@ def invert(
         value *= offset
         value += coefficient
 
-    sizes = abs(terms)
-    noise = bound = (4 + ulps) * xp.eps * sizes.sum()
+    noise = bound = (4 + ulps) * xp.eps * size
     if not bound < goal:  # follow the size of the terms at each r, and of the errors at each k
+        sizes = abs(terms)
         spectrum = sizes / grid.nodes(first, first + len(terms)) ** grid.dim
         sizes = sizes * (4 + spectrum * (ulps / (spectrum.max() or 1)))
         noise = _correlated(grid, order, sizes, first, runs, absolute=True)[rows + width // 2 - 1]
-        noise *= xp.eps * grid.refinement**0.5
+        noise = (noise * grid.refinement**0.5 + size * xp.eps) * xp.eps
     error = abs(error)
     error += noise
     if len(origin):

@@ -41,6 +41,8 @@ class Samples(NamedTuple):
     terms: Any
     complete: bool
     """Whether the terms beyond the last are negligible."""
+    size: Any
+    """The sum of their moduli. What is left out is at most eps² of it, or negligible."""
 
 
 @cache
@@ -103,6 +105,8 @@ class Grid:
             first = self.index(floor)
             last = min(stop, max(last, first + 3 * density))  # past the fading in
         terms, stretch = self.terms(function, first, last), 2 * density
+        count, size = len(terms), abs(terms).sum()
+        small = max(small, size * self.xp.eps**2 / density)
         while not floor and (abs(terms[0]) > small or abs(terms[0]) > abs(terms[density // 2])):
             if first < -self._ceiling * density:
                 raise AccuracyError(
@@ -119,15 +123,15 @@ class Grid:
             terms = (
                 terms * math.nan
             )  # beyond the range of floats: a wider arithmetic must take over
-        return Samples(first, terms, complete)
+        return Samples(first, terms, complete, size if len(terms) == count else abs(terms).sum())
 
     def at_origin(
         self, function: Callable[[Any], Any], lengths: tuple[float, float], floor: float = 0
     ) -> Estimate:
         """The sum of all terms. A tail that follows a power of k is summed as a geometric series."""
         cap = math.exp(min(4.6 * self.xp.digits - math.log(lengths[0]), self._ceiling - 1, 700))
-        _, terms, complete = self.sample(function, lengths, cap, floor)
-        value, error = terms.sum(), 8 * self.xp.eps * abs(terms).sum()
+        _, terms, complete, size = self.sample(function, lengths, cap, floor)
+        value, error = terms.sum(), 8 * self.xp.eps * size
         if complete:
             return Estimate(value, error)
         span = 8 * self.density

@@ -52,13 +52,14 @@ class Program:
                     isinstance(node, Geometric) and node.infinite
                 )
         self.binders = [_binder(node) for node in self.nodes]
-        self.means: dict[Expression, tuple[LawRule, Tape, Program]] = {}
+        self.means: dict[Expression, tuple[LawRule, Tape, Program, Any]] = {}
         for node, needs_drop in zip(self.nodes, self.drops, strict=True):
             if isinstance(node, Expectation):
                 outer = [symbol for symbol in tape.inputs if symbol != node.law.symbol]
                 inner = Tape([*outer, node.law.symbol])
                 body = Program(node.body, inner, dim, needs_drop)
-                self.means[node] = LawRule(node.law, tape.inputs), inner, body
+                mass = tape.add(node.mass()) if needs_drop else None
+                self.means[node] = LawRule(node.law, tape.inputs), inner, body, mass
             elif isinstance(node, Kernel):
                 node._instance(tape.add)
             elif not isinstance(node, Alias):
@@ -104,7 +105,7 @@ class Transform:
     def radial(self, k: Any) -> Reader:
         """Reads kernels at the lengths k. One that depends on the direction is left out."""
         xp, dim = self.xp, self.dim
-        if self.work > 1 and self.work * len(k) > (3e7 if xp.digits <= 16 else 3e5):
+        if self.work > 1 and self.work * len(k) > (2e8 if xp.digits <= 16 else 3e5):
             raise AccuracyError(TOO_HARD)
 
         def reader(kernel: Any, drop: bool) -> tuple[Any, Any]:
@@ -207,9 +208,8 @@ class Transform:
         return Bound(level * rate ** (n - 1), n * (base.ulps + 1), step)
 
     def _expectation(self, node: Expectation, places: list[int], drop: bool) -> Bound:
-        (rule, tape, program), scalars = self.program.means[node], self.scalars
-        inputs = [scalars.raw(symbol) for symbol in scalars.tape.inputs]
-        nodes, chances, _ = rule(scalars.wide, inputs, self.resolution)
+        (rule, tape, program, mass), scalars = self.program.means[node], self.scalars
+        nodes, chances, _ = rule(self.xp, list(map(scalars, scalars.tape.inputs)), self.resolution)
         outer = [scalars.raw(symbol) for symbol in tape.inputs[:-1]]
         bodies = [
             Transform(
@@ -218,7 +218,7 @@ class Transform:
                 self.goal,
                 self.resolution,
             )
-            for x in nodes.tolist()
+            for x in map(scalars.wide.number, nodes)
         ]
         self.work = sum(body.work for body in bodies) + self.work
         if self.work > 200_000:
@@ -238,6 +238,8 @@ class Transform:
                 value, lost = value + one * weight, lost + one_lost * weight if drop else 0
             return value, lost
 
+        # A series needs its distance from criticality more exactly than quadrature gives it.
+        size = size if mass is None else scalars.raw(mass)
         return Bound(size, max(body.ulps for body in bodies) + 4, step)
 
     work = 1

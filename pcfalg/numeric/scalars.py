@@ -18,7 +18,7 @@ from sympy.core.function import AppliedUndef
 
 from pcfalg.algebra.graph import postorder
 from pcfalg.algebra.node import Node
-from pcfalg.algebra.scalars import as_geometric_sum, kinks, r, symbols_of
+from pcfalg.algebra.scalars import Held, as_geometric_sum, kinks, r, symbols_of
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.arithmetic.rules import double_exponential, total
@@ -129,6 +129,8 @@ def _operation(node: sp.Expr) -> tuple[Any, Sequence[sp.Expr]]:
         return _BINARY[node.func], node.args
     if node.is_Number or node.is_NumberSymbol:
         return None, ()
+    if isinstance(node, Held):
+        return (lambda _: lambda xp, value: value), node.args
     if geometric := as_geometric_sum(node):
         return (lambda _: _geometric_sum), geometric
     if isinstance(node, AppliedUndef) or node.is_Symbol or node.has(AppliedUndef):
@@ -197,9 +199,10 @@ class _Quadrature:
             with np.errstate(all="ignore"):
                 method = self._sum if isinstance(self.node, sp.Sum) else self._integral
                 value, error, size = method(xp, values, ends, 2**level)
-            if abs(value) == xp.inf and (value == previous and level > 3):
-                return value
-            if size > 0 and error + abs(value - previous) <= 1000 * xp.eps * size:
+            if abs(value) == xp.inf:
+                if value == previous and level > 3:
+                    return value
+            elif size > 0 and error + abs(value - previous) <= 1000 * xp.eps * size:
                 return value
             previous = value
         if size == 0:

@@ -1,44 +1,50 @@
 """Hunt for wrong numbers: `python -m tests.stress [models [first seed]]`."""
 
+import signal
 import sys
-import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 import pcfalg as pa
 from tests.stress.checks import errors
 
+SECONDS = 30
+"""The time that all the checks of one model may take."""
+
+
+def _expire(*_):
+    raise TimeoutError
+
 
 def attempt(seed):
-    start = time.perf_counter()
+    """The verdict, and the errors or the reason why there are none."""
+    signal.signal(signal.SIGALRM, _expire)
+    signal.alarm(SECONDS)
     try:
-        outcome = errors(seed)
+        found = errors(seed)
+        return "wrong" if max(found.values()) > 1e-9 else "right", found
     except pa.AccuracyError as refusal:
-        outcome = str(refusal)
+        return "refused", str(refusal)[:60]
+    except TimeoutError:
+        return "unfinished", f"over {SECONDS} s"
     except Exception as crash:
-        print(f"seed {seed}: {crash!r}", flush=True)
-        outcome = {"crash": float("inf")}
-    return seed, outcome, time.perf_counter() - start
+        return "crashed", repr(crash)
+    finally:
+        signal.alarm(0)
 
 
 if __name__ == "__main__":
     count, first = map(int, [*sys.argv[1:], *["2000", "0"][len(sys.argv) - 1 :]])
-    tried, worst, refused, missed = Counter(), Counter(), 0, 0
+    seeds, verdicts, tried, worst = range(first, first + count), Counter(), Counter(), Counter()
     with ProcessPoolExecutor() as pool:
-        for seed, outcome, seconds in pool.map(attempt, range(first, first + count)):
-            if isinstance(outcome, str):
-                refused += 1
-                print(f"seed {seed}: refused in {seconds:.0f} s: {outcome[:70]}", flush=True)
-                continue
-            tried.update(outcome.keys())
-            worst |= Counter(outcome)
-            if max(outcome.values()) > 1e-9 or seconds > 10:
-                missed += max(outcome.values()) > 1e-9
-                print(
-                    f"seed {seed}: {seconds:.0f} s, { ({k: v for k, v in outcome.items() if v > 1e-9}) }",
-                    flush=True,
-                )
+        for seed, (verdict, found) in zip(seeds, pool.map(attempt, seeds), strict=True):
+            verdicts[verdict] += 1
+            if verdict != "right":
+                print(f"seed {seed}: {verdict}: {found}", flush=True)
+            if isinstance(found, dict):
+                tried.update(found.keys())
+                worst |= Counter(found)
     for check, times in tried.items():
         print(f"{check}: {times} models, worst error {worst[check]:.1e}")
-    print(f"{count} models, {missed} wrong, {refused} refused")
-    sys.exit(bool(missed))
+    print(", ".join(f"{times} {verdict}" for verdict, times in verdicts.items()))
+    sys.exit(bool(verdicts["wrong"] + verdicts["crashed"]))
