@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The tests run in parallel processes, which threads of BLAS would only slow down.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+.PHONY: demo test lint notebooks benchmarks stress
+
+demo: .venv/.base
+	$(BIN)/python docs/demo.py
+
+test: .venv/.test
+	$(ONE_THREAD) $(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Runs every notebook. With SAVE=--inplace, it also rewrites their outputs.
+notebooks: .venv/.dev
+	$(ONE_THREAD) TQDM_DISABLE=1 PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter execute $(SAVE) notebooks/*.ipynb
+
+benchmarks: .venv/.dev
+	$(ONE_THREAD) $(BIN)/python -m benchmarks
+
+stress: .venv/.test
+	$(ONE_THREAD) $(BIN)/python -m tests.stress
+
+.venv/.base: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/.test .venv/.dev: .venv/.%: .venv/.base
+	$(BIN)/pip install -q -e ".[$*]"
+	touch $@
