@@ -22,6 +22,7 @@ from pcfalg.errors import InputError, LimitError, ModelError, NoClosedForm
 from pcfalg.numeric.evaluator import Evaluator
 from pcfalg.numeric.grid import Estimate, Function
 from pcfalg.numeric.plans import PairPlan, Plan, SpectrumPlan
+from pcfalg.numeric.precision import to_digits
 from pcfalg.numeric.ranges import plotting_range
 from pcfalg.numeric.scalars import Tape, evaluate
 from pcfalg.numeric.voids import Source, VoidPlan
@@ -83,7 +84,7 @@ class Summary(Node):
         distance = scalar(r, self._argument.name)
         if not distance.is_nonnegative or distance.free_symbols:
             raise InputError(f"{self._argument} must be a number, not negative or NaN; got {r}.")
-        return self._evaluator._to_digits(distance, int(digits))
+        return to_digits(self._evaluator._at_distances, distance, int(digits))
 
     def closed_form(self, *, max_terms: int = MAX_TERMS) -> sp.Expr:
         """A plain SymPy expression in `pa.r`, or in `pa.k` for a spectrum.
@@ -169,8 +170,8 @@ class Summary(Node):
 
     def _relative(self, function: Function, xp: Any, r: Any, dim: int) -> Estimate:
         """The value over that for a Poisson process, from the plan's function; two new arrays."""
-        value, error = function(r if r.max() < xp.inf else np.minimum(r, 1e100))
-        if np.ndim(value) and np.ndim(error):
+        value, error = function(r if r.flat[r.argmax()] < xp.inf else np.minimum(r, 1e100))
+        if isinstance(value, np.ndarray) and isinstance(error, np.ndarray):
             return Estimate(value, error)
         blank = xp.array(np.zeros(len(r)))
         return Estimate(blank + value, blank + error)

@@ -132,20 +132,23 @@ class _Plan:
         def visit(
             node: Expression, done: dict[Expression, Any]
         ) -> tuple[int, dict[Expression, int]]:
-            count, degrees = 1, {node: 1} if self.is_atom(node) else {}
-            if isinstance(node, Combination | Alias) and not degrees:
+            count, degrees = 1, {}
+            if self.is_atom(node):
+                degrees = {node: 1}
+            elif isinstance(node, Convolution):
+                for operand, power in self.powers(node):
+                    count *= _multisets(max(done[operand][0], 1), power, max_terms)
+                    for atom, degree in done[operand][1].items():
+                        degrees[atom] = degrees.get(atom, 0) + degree * power
+            elif isinstance(node, Geometric):
+                (kinds, below), power = done[node.base], int(node.n) - 1
+                count = _multisets(kinds + 1, power, max_terms)
+                degrees = {atom: degree * power for atom, degree in below.items()}
+            elif node._operands:
                 count = sum(done[operand][0] for operand in node._operands)
                 for operand in node._operands:
                     for atom, degree in done[operand][1].items():
                         degrees[atom] = max(degrees.get(atom, 0), degree)
-            elif not degrees and not isinstance(node, Delta):
-                series = isinstance(node, Geometric)
-                for operand, power in (
-                    [(node.base, int(node.n) - 1)] if series else self.powers(node)
-                ):  # type: ignore[attr-defined, arg-type]
-                    count *= _multisets(max(done[operand][0], 1) + series, power, max_terms)
-                    for atom, degree in done[operand][1].items():
-                        degrees[atom] = degrees.get(atom, 0) + degree * power
             count = min(count, math.prod(degree + 1 for degree in degrees.values()))
             if count > max_terms:
                 raise LimitError(

@@ -270,7 +270,9 @@ class Convolution(Expression):
         return " * ".join(raised(*factor) for factor in self.factors)
 
 
-delta, one, zero = Delta(), One(), Combination(())
+delta: Expression = Delta()
+one: Expression = One()
+zero: Expression = Combination(())
 
 
 def parts(expression: Expression) -> tuple[tuple[sp.Expr, Expression], ...]:

@@ -70,7 +70,7 @@ class Kernel(Expression):
         """The mass within distance r, to full relative accuracy."""
         return None
 
-    def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values | None:
+    def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
         return None
 
     def _drop(self, xp: Arithmetic, k: Values, dim: Any) -> Values:

@@ -259,7 +259,7 @@ def _finite(symbols: tuple[sp.Symbol, ...], table: Mapping[Any, Any]) -> Finite:
 
 
 def _from_stats(symbol: sp.Symbol, variable: sp.Expr) -> Law:
-    law = getattr(variable.pspace, "distribution", None)
+    law: Any = getattr(variable.pspace, "distribution", None)
     if variable.pspace.is_Finite and isinstance(table := getattr(law, "dict", None), Mapping):
         return _finite((symbol,), table)
     if not hasattr(law, "pdf") or not hasattr(getattr(law, "set", None), "inf"):

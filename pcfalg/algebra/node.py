@@ -144,7 +144,7 @@ class Node:
                         condition.settle()
             elif not (isinstance(old, Node) and isinstance(new, Node)):
                 raise InputError(
-                    f"subs maps SymPy symbols to scalars, and kernels to kernels; got {old!r}: {new!r}."
+                    f"subs maps symbols to scalars, and kernels to kernels; got {old!r}: {new!r}."
                 )
             checked[old] = new
         check_names(self.free_symbols | {old for old in checked if isinstance(old, sp.Symbol)})

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import singledispatch
+from typing import Any
 
 import sympy as sp
 
@@ -58,7 +59,7 @@ def _is_one_sum(text: str) -> bool:
 
 
 @singledispatch
-def _tex(node: Kernel, done: Done, printer: Printer) -> str:
+def _tex(node: Any, done: Done, printer: Printer) -> str:
     return node._tex(printer)
 
 

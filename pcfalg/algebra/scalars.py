@@ -152,7 +152,8 @@ def same_to_rounding(a: sp.Expr, b: sp.Expr) -> bool:
 
 def is_small(expr: sp.Basic, size: int = 60) -> bool:
     """Whether SymPy's polynomial routines will be quick on `expr`."""
-    seen, pending = set(), [expr]
+    seen: set[sp.Basic] = set()
+    pending = [expr]
     while pending:
         node = pending.pop()
         high = node.is_Pow and node.exp.is_Integer and abs(node.exp) > size

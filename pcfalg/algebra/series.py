@@ -4,6 +4,8 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import mul
 from typing import Any
 
 import sympy as sp
@@ -32,7 +34,7 @@ Powers = dict[Expression, sp.Expr]
 
 @dataclass(frozen=True)
 class Indexed:
-    """The sum of coefficient * Π atom**power over the ranges (index, first, last), outermost first."""
+    """The sum of coefficient * Π atom**power over ranges (index, first, last), outermost first."""
 
     coefficient: sp.Expr
     powers: Powers
@@ -45,7 +47,7 @@ class Indexed:
 
 @dataclass(frozen=True)
 class _Ray:
-    """The sum of weight(j) * ratio**j * offset * step**j over all j ≥ 0, with a polynomial weight."""
+    """The sum of weight(j) * ratio**j * offset * step**j over j ≥ 0; the weight is a polynomial."""
 
     weight: sp.Expr
     ratio: sp.Expr
@@ -72,7 +74,7 @@ class Series(Alias):
 
 
 def binomial(expression: Expression, longest: Any = 2) -> Expression:
-    """Put in binomial form each series, and each power of a sum that is symbolic or past `longest`."""
+    """Put in binomial form each series, and each power of a sum not known to be ≤ `longest`."""
 
     def visit(node: Expression, done: dict[Any, Expression]) -> Expression:
         if isinstance(node, Geometric):
@@ -113,15 +115,19 @@ def indexed(
     found: list[Indexed] = []
     rays: list[_Ray] = []
     for coefficient, part in parts(opened):
-        plain = {f: p for f, p in factors(part) if isinstance(f, Kernel)}
+        plain: Powers = {f: p for f, p in factors(part) if isinstance(f, Kernel)}
         others = [(f, p) for f, p in factors(part) if f not in plain]
         if collapsed and len(others) == 1 and (known := _rays(*others[0])):
             rays += [replace(ray, weight=coefficient * ray.weight, offset=plain) for ray in known]
             continue
         choices = [_raised(factor, power, collapsed) for factor, power in others]
         start = Indexed(coefficient, plain)
-        found += [math.prod(choice, start=start) for choice in itertools.product(*choices)]  # type: ignore[call-overload]
+        found += _products(start, choices)
     return _gathered(found, rays)
+
+
+def _products(start: Indexed, sums: list[list[Indexed]]) -> list[Indexed]:
+    return [reduce(mul, choice, start) for choice in itertools.product(*sums)]
 
 
 def _index(name: str) -> sp.Symbol:
@@ -139,7 +145,7 @@ def _raised(factor: Expression, power: sp.Expr, collapsed: bool) -> list[Indexed
         if collapsed and (rays := _rays(factor, power)):
             return _gathered([], rays)
         copies = [_summed(factor, collapsed) for _ in range(power)]
-        return [math.prod(choice, start=_UNIT) for choice in itertools.product(*copies)]  # type: ignore[call-overload]
+        return _products(_UNIT, copies)
     terms = parts(distribute(factor, MAX_TERMS))
     if any(isinstance(atom, Geometric) for _, part in terms for atom, _ in factors(part)):
         return [Indexed(sp.S.One, {factor: power})]
@@ -175,7 +181,7 @@ def _summed(series: Geometric | Series, collapsed: bool) -> list[Indexed]:
         for _ in range(copies)
     ]
     start = outer * Indexed(scale**i, {})
-    return [math.prod(choice, start=start) for choice in itertools.product(*pieces)]  # type: ignore[call-overload]
+    return _products(start, pieces)
 
 
 def _linear(base: Expression) -> tuple[sp.Expr, sp.Expr, Expression, int] | None:

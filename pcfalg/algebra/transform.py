@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import singledispatch
+from typing import Any
 
 import sympy as sp
 
@@ -119,7 +120,7 @@ def multiplicative(expression: Expression, leaf: Leaf) -> sp.Expr:
 
 
 @singledispatch
-def _read(node: Kernel, done: Done, leaf: Leaf) -> sp.Expr:
+def _read(node: Any, done: Done, leaf: Leaf) -> sp.Expr:
     return leaf(node)
 
 

@@ -67,7 +67,7 @@ class Printer(LatexPrinter):
         return rf"\mathrm{{{name}}}" + (rf"\left({listed}\right)" if listed else "")
 
     def in_order(self, expr: sp.Expr) -> str:
-        """A summary's formula: the Poisson term first, then from the shortest term to the longest."""
+        """A summary's formula, from the shortest term, the Poisson one, to the longest."""
         terms = sorted(
             expr.as_ordered_terms(), key=lambda term: (term.has(sp.Sum), sp.count_ops(term))
         )

@@ -77,7 +77,7 @@ def damped_wave(order: float, x: Any) -> Any:
 
 @cache
 def _asymptotic(order: float) -> Any:
-    """The coefficients of `hankel` in the powers x**(-order - 1/2 - j). They end for odd 2·order."""
+    """The coefficients of x**(-order - 1/2 - j) in `hankel`. They end for odd 2·order."""
     j = np.arange(1, 1 + (int(order + 0.5) if order % 1 else 24))
     front = math.gamma(order + 1) * 2**order * math.sqrt(2 / math.pi) * (-1j) ** (order + 0.5)
     return front * np.cumprod(np.append(1, 1j * (4 * order**2 - (2 * j - 1) ** 2) / (8 * j)))

@@ -33,7 +33,7 @@ class Radial(Kernel):
     _cases: Any
     """Pairs of an analytic formula and an indicator; the first indicator that is 1 applies."""
     _kinks: Any
-    _powers: tuple[sp.Expr, sp.Expr] | None
+    _slopes: tuple[sp.Expr, sp.Expr] | None
     """The powers of r that the profile follows near 0 and far out, once it has no parameters."""
     _numeric: Profile
     _by_quadrature = True
@@ -52,7 +52,7 @@ class Radial(Kernel):
             _cases=[(formula, sp.Piecewise((1, where), (0, True))) for formula, where in cases],
             _kinks=kinks(profile, r),
         )
-        self._set(_powers=None if self.free_symbols else _probe(profile))
+        self._set(_slopes=None if self.free_symbols else _probe(profile))
         self._require(*self._rules(sp.S.One)[1:])
 
     def _instance(self, number: Callable[[sp.Expr], Any]) -> Self:
@@ -77,15 +77,15 @@ class Radial(Kernel):
         return [
             Condition(f"The power of r in {self.profile} {place}", power, relation, -dim, advice)
             for place, power, relation in zip(
-                ("near 0", "far out"), self._powers or (), "><", strict=False
+                ("near 0", "far out"), self._slopes or (), "><", strict=False
             )
         ]
 
     def _tail_index(self, dim: sp.Expr) -> sp.Expr | None:
-        return sp.Min(2, -self._powers[1] - dim) if self._powers else None
+        return sp.Min(2, -self._slopes[1] - dim) if self._slopes else None
 
     def _mass(self, xp: Arithmetic, radius: sp.Expr, dim: sp.Expr) -> sp.Expr:
-        """The integral of the profile over a ball: worked out if that is quick, else as it stands."""
+        """The integral of the profile over a ball, worked out if that is quick."""
         t = sp.Dummy("t", positive=True)
         surface = dim * xp.ball_volume(dim) * t ** (dim - 1)
         shell = surface * self.profile.xreplace({r: t})
@@ -151,8 +151,9 @@ def _probe(profile: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         value = profile.xreplace({r: distance}).evalf(30)
         if not value.is_nonnegative:
             raise ModelError(
-                f"profile must be real and at least 0; got {value.evalf(6)} at r = {float(distance):.3g} "
-                f"for {profile}. To cut it off, write Max(profile, 0) or a Piecewise."
+                f"profile must be real and at least 0; got {value.evalf(6)} at "
+                f"r = {float(distance):.3g} for {profile}. "
+                "To cut it off, write Max(profile, 0) or a Piecewise."
             )
         logarithms.append(float(sp.log(value, 10)) if value != 0 else -math.inf)
         if -math.inf < logarithms[-1] < max(logarithms) - 5000:

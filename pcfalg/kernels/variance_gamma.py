@@ -56,8 +56,8 @@ class VarianceGamma(Kernel):
         polynomial = sp.expand(shell * sp.exp(t) / (4 * sp.pi) ** half)
         if not polynomial.is_polynomial(t):
             return None
-        tail = sum(polynomial.diff(t, j) for j in range(sp.degree(polynomial, t) + 1))
-        return 1 - tail.subs(t, x) * sp.exp(-x)
+        beyond: sp.Expr = sum(polynomial.diff(t, j) for j in range(sp.degree(polynomial, t) + 1))
+        return 1 - beyond.subs(t, x) * sp.exp(-x)
 
     def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
         return xp.power1p((k * self.scale) ** 2, -self.nu - xp.half(dim))

@@ -5,6 +5,7 @@ Those kernels are Gaussian, so the terms that hold one vanish beyond a known fre
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def cutoff(transform: Transform) -> float:
 
 
 def _symmetric_rule(transform: Transform) -> Callable[[int], Directions] | None:
-    """A rule along one arc, if all the anisotropy is one line of drift or one shape of ellipsoid."""
+    """A rule along one arc, if the anisotropy is one line of drift or one shape of ellipsoid."""
     xp, dim = transform.xp, transform.dim
     kernels = [getattr(kernel, "kernel", kernel) for kernel in _directional(transform)]
     if all(kernel._spherical for kernel in kernels) and (
@@ -126,6 +127,15 @@ def anisotropic_part(transform: Transform, k: Any, slack: Any = None) -> Any:
     return np.concatenate(values)
 
 
+def _beats(
+    transform: Transform, k: Any, lags: Any, steps: Any, directions: list[Any], weights: Any
+) -> Any:
+    """For each lag, the sum of step × weight × transform × cos(k direction·lag)."""
+    spectrum = _remainder(transform, k, directions) * weights
+    waves = transform.xp.cos(k[:, None, None] * (lags @ np.array(directions)))
+    return ((waves @ spectrum[:, :, None])[:, :, 0] * steps).sum(0)
+
+
 def at_lags(transform: Transform, lags: Any, resolution: int) -> Estimate:
     """The inverse, at vectors, of the terms that depend on the direction."""
     xp, dim = transform.xp, transform.dim
@@ -151,13 +161,8 @@ def at_lags(transform: Transform, lags: Any, resolution: int) -> Estimate:
             )
             active = np.flatnonzero(steps[0] > xp.eps * part[0] ** dim * grid.step)
 
-            def integrand(directions: list[Any], weights: Any) -> Any:
-                along = lags[rows][active] @ np.array(directions)  # noqa: B023
-                spectrum = _remainder(transform, part, directions) * weights  # noqa: B023
-                waves = xp.cos(part[:, None, None] * along) @ spectrum[:, :, None]  # noqa: B023
-                return (waves[:, :, 0] * steps[:, active]).sum(0)  # noqa: B023
-
             if len(active):
+                integrand = partial(_beats, transform, part, lags[rows][active], steps[:, active])
                 slack = transform.goal / 30 + 100 * xp.eps * abs(terms[low:][span]).sum()
                 value[rows][active] += sphere.mean(integrand, slack, 4096 // len(active) + 16)
     return Estimate(value, (16 + transform.ulps) * xp.eps * size + 0 * value)

@@ -73,7 +73,7 @@ class Grid:
         self.density = window(xp).density * refinement
         self.step = _constant(xp, dim) / self.density
         self.negligible = goal / (300 * self.density)
-        self.folds = 9 - math.log(goal)
+        self.folds = 9 - (math.log(goal) if goal > 1e-300 else float(xp.log(goal)))
         self._ceiling = 600 / max(dim, 2) if xp.digits <= 16 else 800
         """The largest |log k| at which k**d and k² are safe."""
 
@@ -128,7 +128,7 @@ class Grid:
     def at_origin(
         self, function: Callable[[Any], Any], lengths: tuple[float, float], floor: float = 0
     ) -> Estimate:
-        """The sum of all terms. A tail that follows a power of k is summed as a geometric series."""
+        """The sum of all terms. A tail that follows a power of k is a geometric series."""
         cap = math.exp(min(4.6 * self.xp.digits - math.log(lengths[0]), self._ceiling - 1, 700))
         _, terms, complete, size = self.sample(function, lengths, cap, floor)
         value, error = terms.sum(), 8 * self.xp.eps * size

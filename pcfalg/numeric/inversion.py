@@ -71,7 +71,7 @@ class Inversion:
     ) -> Estimate:
         """The inverse of `function`, which is nil beyond `cap`."""
         grid, lengths = Grid(self.xp, transform.dim, refinement, self.goal), transform.lengths()
-        nearest = r.min()
+        nearest = r[r.argmin()]
         if nearest == 0 and cap == math.inf:
             samples = grid.sample(function, lengths, 1e3 / lengths[0])
             if samples.complete:
@@ -136,7 +136,7 @@ class Inversion:
     def _lowest(
         self, transform: Transform, fine: Grid, share: Any, cap: float, scale: float
     ) -> Function:
-        """The first regime. Below k = window.end / scale nothing oscillates: a coarse grid serves."""
+        """The first regime. Below k = window.end / scale a coarse grid serves."""
         cut, lengths = window(self.xp), transform.lengths()
         coarse = Grid(self.xp, transform.dim, 2 * transform.resolution, self.goal)
 

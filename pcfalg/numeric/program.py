@@ -51,7 +51,10 @@ class Program:
                 self.drops[operand] |= self.drops[index] or (
                     isinstance(node, Geometric) and node.infinite
                 )
-        self.binders = [_binder(node) for node in self.nodes]
+        slots = [[tape.slots[tape.add(x)] for x in _scalars(node)] for node in self.nodes]
+        self.steps = list(
+            zip(map(_binder, self.nodes), self.nodes, slots, self.operands, self.drops, strict=True)
+        )
         self.means: dict[Expression, tuple[LawRule, Tape, Program, Any]] = {}
         for node, needs_drop in zip(self.nodes, self.drops, strict=True):
             if isinstance(node, Expectation):
@@ -62,8 +65,6 @@ class Program:
                 self.means[node] = LawRule(node.law, tape.inputs), inner, body, mass
             elif isinstance(node, Kernel):
                 node._instance(tape.add)
-            elif not isinstance(node, Alias):
-                node._mapped(lambda x: tape.add(x) if hasattr(x, "is_Number") else x)
         kernels = kernels_in(expression)
         self.isotropic = dim == 1 or all(kernel._isotropic for kernel in kernels)
         self.by_quadrature = bool(self.means) or any(x._by_quadrature for x in kernels)
@@ -83,10 +84,9 @@ class Transform:
         """The twins of the kernels, apart from those under an expectation."""
         self.random_kernels: list[Any] = []
         self.bound: list[Bound] = []
-        for bind, node, places, drop in zip(
-            program.binders, program.nodes, program.operands, program.drops, strict=True
-        ):
-            self.bound.append(bind(self, node, places, drop))
+        value = scalars.values.__getitem__
+        for bind, node, slots, places, drop in program.steps:
+            self.bound.append(bind(self, node, list(map(value, slots)), places, drop))
         self.size, self.ulps, _ = self.bound[-1]
 
     def read(self, reader: Reader) -> tuple[Any, Any]:
@@ -130,34 +130,39 @@ class Transform:
         return reader
 
     def lengths(self) -> tuple[float, float]:
-        found = [x for kernel in self.kernels + self.random_kernels for x in kernel._lengths()]
-        return float(min(found, default=1)), float(max(found, default=1))
+        found = [x for kernel in self.kernels + self.random_kernels for x in kernel._lengths()] or [
+            1
+        ]
+        return float(min(found)), float(max(found))
 
-    def _kernel(self, node: Kernel, places: list[int], drop: bool) -> Bound:
+    def _kernel(self, node: Kernel, numbers: list[Any], places: list[int], drop: bool) -> Bound:
         twin = self.scalars.twin(node, self.dim, self.resolution)
         self.kernels.append(twin)
         return Bound(1, 1, lambda values, drops, reader: reader(twin, drop))
 
-    def _delta(self, node: Delta, places: list[int], drop: bool) -> Bound:
+    def _delta(self, node: Delta, numbers: list[Any], places: list[int], drop: bool) -> Bound:
         return Bound(1, 0, lambda values, drops, reader: (1, 0))
 
-    def _alias(self, node: Alias, places: list[int], drop: bool) -> Bound:
+    def _alias(self, node: Alias, numbers: list[Any], places: list[int], drop: bool) -> Bound:
         (place,) = places
-        return self.bound[place]._replace(
-            step=lambda values, drops, _: (values[place], drops[place])
-        )
+        return self.bound[place]._replace(step=_same_as(place))
 
-    def _combination(self, node: Combination, places: list[int], drop: bool) -> Bound:
-        raw, bound = self.scalars.raw, self.bound
-        sizes = [
-            raw(c) * bound[place].size for (c, _), place in zip(node.parts, places, strict=True)
-        ]
+    def _combination(
+        self, node: Combination, numbers: list[Any], places: list[int], drop: bool
+    ) -> Bound:
+        sizes, ulps = [], 0.0
+        for value, place in zip(numbers, places, strict=True):
+            part = self.bound[place]
+            sizes.append(value * part.size)
+            ulps = max(ulps, part.ulps)
         size, weights = self._shares(sizes, places)
+        if len(weights) == 1 and weights[0][1] == 1:  # only the size changes
+            return Bound(size, ulps, _same_as(weights[0][0]))
 
         def step(values: list[Any], drops: list[Any], reader: Reader) -> tuple[Any, Any]:
             return _mix(weights, values), _mix(weights, drops) if drop else None
 
-        return Bound(size, max([bound[place].ulps for place in places], default=0) + 1, step)
+        return Bound(size, ulps + 1, step)
 
     def _shares(self, sizes: list[Any], places: Sequence[int]) -> tuple[Any, list[tuple[int, Any]]]:
         size, number = sum(map(abs, sizes)), self.xp.number
@@ -165,10 +170,12 @@ class Transform:
             (place, number(x / size)) for place, x in zip(places, sizes, strict=True) if x
         ]
 
-    def _convolution(self, node: Convolution, places: list[int], drop: bool) -> Bound:
+    def _convolution(
+        self, node: Convolution, numbers: list[Any], places: list[int], drop: bool
+    ) -> Bound:
         size, ulps, powers = 1, 0.0, []
-        for (_, exponent), place in zip(node.factors, places, strict=True):
-            power, factor = int(self.scalars.raw(exponent)), self.bound[place]
+        for exponent, place in zip(numbers, places, strict=True):
+            power, factor = int(exponent), self.bound[place]
             size, ulps = size * factor.size**power, ulps + power * factor.ulps
             powers.append((place, power))
 
@@ -184,7 +191,7 @@ class Transform:
 
         return Bound(size, ulps, step)
 
-    def _series(self, node: Geometric, places: list[int], drop: bool) -> Bound:
+    def _series(self, node: Geometric, numbers: list[Any], places: list[int], drop: bool) -> Bound:
         (place,), number = places, self.xp.number
         base = self.bound[place]
         gap = 0 if node.critical else 1 - base.size
@@ -193,10 +200,12 @@ class Transform:
         gap, mass = number(gap), number(base.size)
         return Bound(1, base.ulps + 2, lambda _, drops, __: (1 / (drops[place] * mass + gap), None))
 
-    def _finite_series(self, node: Geometric, places: list[int], drop: bool) -> Bound:
-        (place,), raw, number = places, self.scalars.raw, self.xp.number
-        base, n = self.bound[place], int(raw(node.n))
-        start, ratio, inflow = raw(node.start), raw(node.ratio), raw(node.inflow)
+    def _finite_series(
+        self, node: Geometric, numbers: list[Any], places: list[int], drop: bool
+    ) -> Bound:
+        (place,), number = places, self.xp.number
+        base, n = self.bound[place], int(numbers[0])
+        start, ratio, inflow = numbers[1:]
         rate, level = max(base.size, ratio, 1 if inflow else 0) or 1, start + inflow or 1
         shrink = number(base.size / rate)
         weights = number(start / level), number(ratio / rate), number(inflow / level / rate)
@@ -207,7 +216,9 @@ class Transform:
 
         return Bound(level * rate ** (n - 1), n * (base.ulps + 1), step)
 
-    def _expectation(self, node: Expectation, places: list[int], drop: bool) -> Bound:
+    def _expectation(
+        self, node: Expectation, numbers: list[Any], places: list[int], drop: bool
+    ) -> Bound:
         (rule, tape, program, mass), scalars = self.program.means[node], self.scalars
         nodes, chances, _ = rule(self.xp, list(map(scalars, scalars.tape.inputs)), self.resolution)
         outer = [scalars.raw(symbol) for symbol in tape.inputs[:-1]]
@@ -244,6 +255,20 @@ class Transform:
 
     work = 1
     """The number of bodies of expectations that one reading evaluates."""
+
+
+def _same_as(place: int) -> Step:
+    return lambda values, drops, reader: (values[place], drops[place])
+
+
+def _scalars(node: Expression) -> list[Any]:
+    """The scalars that a node's binder gets, in order."""
+    if isinstance(node, Combination):
+        return [coefficient for coefficient, _ in node.parts]
+    if isinstance(node, Convolution):
+        return [power for _, power in node.factors]
+    finite = isinstance(node, Geometric) and not node.infinite
+    return [node._fields[name] for name in ("n", "start", "ratio", "inflow")] if finite else []
 
 
 def _mix(weights: list[tuple[int, Any]], values: list[Any]) -> Any:

@@ -14,6 +14,8 @@ from numpy.polynomial import chebyshev
 
 Array = Any
 _DEGREE, _CHUNK, _DEEPEST = 16, 16384, 10
+_BLOCK = 4096
+"""The most distances that go through the direct route at once."""
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 
 
@@ -61,7 +63,7 @@ class Table:
             depth += 2
 
     def _cubics(self, bits: int) -> tuple[Array, Array]:
-        """Coefficients of powers of r for each piece, NaN where they fail; and the errors' ratios."""
+        """Each piece's cubic, NaN where there is none, and its error over its tolerance."""
         count = (self.high - self.low) << bits
         local, ratio = np.full((5, count), np.nan), np.full(count, np.nan)
         for depth, left, coefficients, allowed in self.levels:
@@ -154,7 +156,7 @@ def tabulated(
     sample = r[:: max(1, len(r) // 512) | 1]
     sample = sample[(sample > 1e-60) & (sample < 1e60)]
     if not len(sample):
-        return _in_blocks(function, r)
+        return in_blocks(function, r)
     high = math.frexp(sample.max() * 1.02)[1]
     low = max(high - 48, math.frexp(sample.min())[1] - 1 - max(0, int(math.log2(len(r))) - 14))
     table, out = Table(function, floor, low, high, tol, depth), np.empty(len(r))
@@ -167,9 +169,11 @@ def tabulated(
         out[missed] = tabulated(function, floor, r[missed], tol, depth, worthwhile)
     elif len(missed):
         distinct, place = np.unique(r[missed], return_inverse=True)
-        out[missed] = _in_blocks(function, distinct)[place]
+        out[missed] = in_blocks(function, distinct)[place]
     return out
 
 
-def _in_blocks(function: Callable[[Array], Array], r: Array) -> Array:
-    return np.concatenate([function(r[i : i + _CHUNK]) for i in range(0, len(r), _CHUNK)])
+def in_blocks(function: Callable[[Array], Array], r: Array) -> Array:
+    if len(r) <= _BLOCK:
+        return function(r) if len(r) else np.empty(0)
+    return np.concatenate([function(r[i : i + _BLOCK]) for i in range(0, len(r), _BLOCK)])

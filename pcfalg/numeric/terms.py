@@ -62,7 +62,7 @@ class Term:
 
 
 class RandomTerm:
-    """The expectation of a term over one law, by quadrature that breaks where the term has a kink."""
+    """The expectation of a term over one law, by quadrature that breaks at the term's kinks."""
 
     def __init__(
         self, law: Any, coefficient: sp.Expr, kernel: Kernel, reading: str, tape: Tape, dim: int

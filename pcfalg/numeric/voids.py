@@ -39,7 +39,7 @@ class Source(NamedTuple):
 
 class VoidPlan:
     route = "quadrature"
-    table_from = 256
+    table_from: float = 256
 
     def __init__(self, sources: Sequence[Source], tape: Tape, dim: int) -> None:
         self.sources = [_Clusters(source, tape.inputs, dim) for source in sources]

@@ -117,7 +117,7 @@ class Process(Node):
             return list(model._clusters())
         raise NoClosedForm(
             f"No formula is known for the J function of {self!r}. There is one for a single "
-            "generation, without retention, on Poisson centres. Estimate J from pa.simulate instead."
+            "generation, without retention, on Poisson centres. Use pa.estimate.J on simulations."
         )
 
     def thin(self, p: Scalar) -> "Process":
@@ -181,7 +181,8 @@ class Stationary(Process):
     def __init__(self, intensity: Scalar, reduced_pcf: Expression, dim: Scalar = 2) -> None:
         if not isinstance(reduced_pcf, Expression) and reduced_pcf != 0:
             raise ModelError(
-                f"reduced_pcf must be an expression, such as a * f * ~f or a * pa.one; got {reduced_pcf!r}."
+                f"reduced_pcf must be an expression, such as a * f * ~f or a * pa.one; "
+                f"got {reduced_pcf!r}."
             )
         reduced_pcf = zero + reduced_pcf
         self._init(

@@ -262,7 +262,7 @@ class _OneGeneration(Process):
 
 
 class Thomas(_OneGeneration):
-    """Poisson centres of intensity kappa, each with Poisson(mu) offspring spread by Gaussian(sigma).
+    """Poisson centres of intensity kappa, each with Poisson(mu) offspring in a Gaussian cloud.
 
     >>> kappa, mu, sigma = sp.symbols("kappa mu sigma", positive=True)
     >>> pa.Thomas(kappa, mu, sigma).pcf().closed_form()
