@@ -159,4 +159,8 @@ class Moments(_Count):
             *nonnegative("variance", variance),
             Condition("variance + mean²", variance + mean**2, ">=", mean, advice),
         )
+        if mean.is_zero:
+            self._require(
+                Condition("variance", variance, "==", 0, "A count of mean 0 is always 0.")
+            )
         self._set(_pairs=variance + mean**2 - mean)

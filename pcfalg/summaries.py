@@ -161,7 +161,7 @@ class Summary(Node):
     def _in_convolutions(self, printer: Printer) -> str:
         raise NotImplementedError
 
-    def _plan(self, tape: Tape, dim: int, lags: bool) -> Plan:
+    def _plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
         raise NotImplementedError
 
     def _poisson(self, xp: Any, r: Any, dim: int, intensity: Any) -> Any:
@@ -216,8 +216,8 @@ class PairCorrelation(_Directional):
         printer = Printer(self.free_symbols)  # this form is the function, not its value at r
         return broken(self._in_convolutions(printer), printer.name(type(self), [self._letter]))
 
-    def _plan(self, tape: Tape, dim: int, lags: bool) -> Plan:
-        return PairPlan(self.process.reduced_pcf, "at" if lags else "density", tape, dim)
+    def _plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
+        return PairPlan(self.process.reduced_pcf, "at" if lags else "density", tape, dim, max_terms)
 
 
 class KFunction(Summary):
@@ -230,8 +230,8 @@ class KFunction(Summary):
         ball, g = rf"\|u\| \le {printer.doprint(scalars.r)}", convolution_form(self._g, printer)
         return rf"\int_{{{ball}}} \left({g}\right)(u) \, \mathrm{{d}}u"
 
-    def _plan(self, tape: Tape, dim: int, lags: bool) -> Plan:
-        return PairPlan(self.process.reduced_pcf, "mean", tape, dim)
+    def _plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
+        return PairPlan(self.process.reduced_pcf, "mean", tape, dim, max_terms)
 
     def _poisson(self, xp: Any, r: Any, dim: int, intensity: Any) -> Any:
         return r**dim * xp.ball_volume(dim)
@@ -284,7 +284,7 @@ class Spectrum(_Directional):
         level, k = printer.doprint(self.process.intensity), printer.doprint(scalars.k)
         return rf"{level} + \mathcal{{F}}\left[{covariance}\right]({k})"
 
-    def _plan(self, tape: Tape, dim: int, lags: bool) -> Plan:
+    def _plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
         scaled = self.process._covariance / self.process.intensity
         return SpectrumPlan(scaled, "at" if lags else "density", tape, dim)
 
@@ -323,7 +323,7 @@ class JFunction(Summary):
             terms.append(rf"\mathrm{{E}}\left[{text}\right]" if source.marks else text)
         return " + ".join(terms)
 
-    def _plan(self, tape: Tape, dim: int, lags: bool) -> Plan:
+    def _plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
         return VoidPlan(self._sources, tape, dim)
 
 

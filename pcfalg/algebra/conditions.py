@@ -1,5 +1,6 @@
 """Rules for parameters. One that symbols leave open is kept until the numbers arrive."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -21,7 +22,7 @@ _WORDS = {">": "above", ">=": "at least", "<": "below", "<=": "at most", "==": "
 
 @dataclass(frozen=True)
 class Condition:
-    """`value` stands in `relation` to `bound`; the relation "whole" asks for an integer."""
+    """`value` stands in `relation` to `bound`; or it is "whole", or "finite"."""
 
     name: str
     value: sp.Expr
@@ -40,15 +41,16 @@ class Condition:
         """The verdict for numbers. Within `slack` of the bound counts as on it."""
         if self.relation == "whole":
             return bool(abs(value - round(value)) <= 0)
+        if self.relation == "finite":
+            return bool(abs(value) < math.inf)
         margin = value - bound if self.relation[0] == ">" else bound - value
         if abs(margin) <= slack * abs(bound):
             return self.relation[-1] == "="
         return self.relation != "==" and bool(margin > 0)
 
     def error(self, value: Scalar, bound: Scalar) -> ModelError:
-        rule = "a whole number"
-        if self.relation != "whole":
-            rule = f"{_WORDS[self.relation]} {_show(bound)}"
+        rule = {"whole": "a whole number", "finite": "finite"}.get(self.relation)
+        rule = rule or f"{_WORDS[self.relation]} {_show(bound)}"
         return ModelError(f"{self.name} must be {rule}; got {_show(value)}. {self.advice}".strip())
 
     def settle(self) -> bool:
@@ -61,13 +63,14 @@ class Condition:
     def at(self, mapping: Mapping[sp.Symbol, sp.Expr], where: str) -> "Condition":
         """The rule at one value of some random symbols."""
         value, bound = substitute(self.value, mapping), substitute(self.bound, mapping)
-        return replace(self, name=f"{self.name}, {where},", value=value, bound=bound)
+        name = self.name if self.name.endswith(",") else f"{self.name}, {where},"
+        return replace(self, name=name, value=value, bound=bound)
 
     def _verdict(self) -> bool | None:
         if self.symbols and not is_small(self.value):
             return None
         difference = self.value - self.bound
-        if difference.has(ExprWithLimits):
+        if difference.has(ExprWithLimits) or self.relation == "finite":
             return None
         if difference.has(sp.nan, sp.zoo):
             return False

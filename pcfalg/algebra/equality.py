@@ -1,12 +1,11 @@
 """Mathematical equality of expressions.
 
-Two finite expansions are compared term by term. Series, and expansions too long to write, are
-compared as rational functions of their kernels. Either way the scalars are compared at random
-rational points, in exact arithmetic where they are rational, and to 80 digits elsewhere.
+Both sides are read as rational functions of their kernels, which needs no expansion. If that
+fails, short expansions are compared again with the closed families merged. Analytic scalars are
+compared at random rational points, exactly where they are rational and to 70 digits elsewhere.
 """
 
 import random
-from collections.abc import Iterator
 
 import sympy as sp
 
@@ -20,37 +19,39 @@ from pcfalg.algebra.expression import (
     parts,
     split_constant,
 )
-from pcfalg.algebra.geometric import Geometric
 from pcfalg.algebra.graph import postorder
 from pcfalg.algebra.kernel import Kernel
-from pcfalg.algebra.node import descendants
 from pcfalg.algebra.scalars import precision_of, substitute, symbols_of
 from pcfalg.algebra.transform import kernels_in, multiplicative
 from pcfalg.errors import LimitError
 
 _DIM = sp.Dummy("d", integer=True, positive=True)
+_CASES = (sp.Abs, sp.Max, sp.Min, sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod)
 
 
 def equal(a: Expression, b: Expression) -> bool:
     if a == b:
         return True
-    counters = {symbol for side in (a, b) for symbol in _counters(side)}
-    if _same_function(a, b, counters):
+    known = {**_implied(a), **_implied(b)}
+    a, b = a._subs(known), b._subs(known)
+    if _same_function(a, b):
         return True
     try:
         left, right = _canonical(a), _canonical(b)
     except LimitError:
         return False
-    return (left, right) != (a, b) and _same_function(left, right, counters)
+    return (left, right) != (a, b) and _same_function(left, right)
 
 
-def _counters(expression: Expression) -> Iterator[sp.Symbol]:
-    """The symbols that count convolutions."""
-    for node in descendants(expression):
-        if isinstance(node, Geometric):
-            yield from symbols_of(node.n)
-        elif isinstance(node, Convolution):
-            yield from (symbol for _, power in node.factors for symbol in symbols_of(power))
+def _implied(expression: Expression) -> dict[sp.Symbol, sp.Symbol]:
+    """Symbols that declare what the expression's own rules ask: a count, or a positive scale."""
+    facts: dict[sp.Symbol, dict[str, bool]] = {}
+    for rule in expression._conditions:
+        if rule.value.is_Symbol and rule.relation in ("whole", ">", ">=") and rule.bound == 0:
+            facts.setdefault(rule.value, {"positive": True})
+        if rule.relation == "whole":
+            facts.update({symbol: {"positive": True, "integer": True} for symbol in rule.symbols})
+    return {symbol: sp.Dummy(symbol.name, **declared) for symbol, declared in facts.items()}
 
 
 def _canonical(expression: Expression) -> Expression:
@@ -69,7 +70,7 @@ def _canonical(expression: Expression) -> Expression:
     return combine((c, reduced(part)) for c, part in parts(distribute(expression, 5_000)))
 
 
-def _same_function(a: Expression, b: Expression, counters: set[sp.Symbol]) -> bool:
+def _same_function(a: Expression, b: Expression) -> bool:
     """Whether they agree when every distinct kernel is read as an unknown of its own."""
     unknowns: dict[Kernel, sp.Expr] = {}
     for kernel in kernels_in(a) + kernels_in(b):
@@ -82,9 +83,7 @@ def _same_function(a: Expression, b: Expression, counters: set[sp.Symbol]) -> bo
         return unknowns[kernel] / (1 + sum(symbol**2 for symbol in random))
 
     (c, f), (d, g) = split_constant(a), split_constant(b)
-    return _same_scalar(c, d, counters) and _same_scalar(
-        multiplicative(f, leaf), multiplicative(g, leaf), counters
-    )
+    return _same_scalar(c, d) and _same_scalar(multiplicative(f, leaf), multiplicative(g, leaf))
 
 
 def _same_kernel(a: Kernel, b: Kernel) -> bool:
@@ -99,28 +98,30 @@ def _same_kernel(a: Kernel, b: Kernel) -> bool:
             if not _same_kernel(x, y):
                 return False
         elif x != y and not (
-            isinstance(x, sp.Expr) and isinstance(y, sp.Expr) and _same_scalar(x, y, set())
+            isinstance(x, sp.Expr) and isinstance(y, sp.Expr) and _same_scalar(x, y)
         ):
             return False
     return True
 
 
-def _same_scalar(a: sp.Expr, b: sp.Expr, counters: set[sp.Symbol]) -> bool:
+def _same_scalar(a: sp.Expr, b: sp.Expr) -> bool:
     rng = random.Random(0)
     symbols = sorted(symbols_of(a) | symbols_of(b), key=sp.default_sort_key)
     slack = sp.Rational(1, 10**70) if precision_of(a, b) is None else sp.Rational(1, 10**13)
 
-    nodes = postorder([a, b], lambda node: node.args)
+    nodes = list(postorder([a, b], lambda node: node.args))
+    if any(isinstance(node, _CASES) and symbols_of(node) for node in nodes):
+        return bool(sp.simplify(a - b) == 0)  # agreeing at some points says nothing of the others
     exponents = {symbol for node in nodes if node.is_Pow for symbol in symbols_of(node.exp)}
 
     def draw(symbol: sp.Symbol) -> sp.Expr:
-        sign = -1 if symbol.is_nonpositive else 1
-        if symbol.is_integer or symbol in counters:
+        sign = 1 if symbol.is_nonnegative else -1 if symbol.is_nonpositive else rng.choice([-1, 1])
+        if symbol.is_integer:
             return sign * sp.Integer(rng.randrange(1, 13))
-        value = sign * sp.Rational(rng.randrange(10**8, 10**9), 10**9 + 7)
+        value = sign * sp.Rational(rng.randrange(10**8, 10**9), 10 ** rng.choice([7, 9]) + 7)
         return value.evalf(100) if symbol in exponents else value  # exact roots take for ever
 
-    for _ in range(4 if symbols else 1):
+    for _ in range(8 if symbols else 1):
         point = {symbol: draw(symbol) for symbol in symbols}
         x, y = (substitute(side, point).replace(sp.Sum, _finite_sum) for side in (a, b))
         if x != y and (

@@ -73,7 +73,8 @@ class Exact:
 
     def damped_wave(self, order: Any, x: Any) -> sp.Expr:
         """exp(-x) wave(order, ix)."""
-        return sp.exp(-x) * sp.gamma(order + 1) * (2 / x) ** order * sp.besseli(order, x)
+        plain = {0: sp.besseli(0, x), HALF: sp.sinh(x) / x}
+        return sp.exp(-x) * plain.get(order, sp.hyper([], [order + 1], x**2 / 4))
 
     def matern(self, order: Any, x: Any, shift: Any = 0) -> sp.Expr:
         """2**(1 - order) x**order K_order(x) / Γ(order + shift)."""

@@ -144,6 +144,8 @@ class Expression(Node):
     def equals(self, other: "Expression") -> bool:
         """Whether the two are mathematically equal, floats to rounding.
 
+        A `Radial` kernel is not recognised as a member of another family.
+
         >>> (kernels.Gaussian(3) * kernels.Gaussian(4)).equals(kernels.Gaussian(5))
         True
         """

@@ -118,7 +118,7 @@ class Distribution(Law):
         low, high = self.lower, self.upper
         steps = [0, 1, 10**6] if self.discrete else [sp.Rational(1, 10**12), 1, 10**12]
         if low.is_infinite:
-            values = [-(10**12), 0, 10**12] if high.is_infinite else [high - x for x in steps]
+            values = [-(10**12), -1, 1, 10**12] if high.is_infinite else [high - x for x in steps]
         elif high.is_infinite:
             values = [low + x for x in steps]
         else:

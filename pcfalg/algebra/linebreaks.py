@@ -59,9 +59,8 @@ def broken(text: str, left: str = "") -> str:
                 tokens[start] = tokens[start].replace(r"\left", r"\biggl")
                 tokens[index] = token.replace(r"\right", r"\biggr")
     lines = ["".join(tokens[a:b]).strip() for a, b in zip([0, *cuts], [*cuts, None], strict=True)]
-    rest = "".join(
-        " \\\\\n&\\quad " + (line if line[0] in "+-*" else rf"\times {line}") for line in lines[1:]
-    )
+    starts = {"+": r"\quad ", "-": r"\quad ", "*": r"\qquad "}
+    rest = "".join(" \\\\\n&" + starts.get(x[0], r"\qquad \times ") + x for x in lines[1:])
     return f"\\begin{{aligned}}\n{left} &{'= ' * bool(left)}{lines[0]}{rest}\n\\end{{aligned}}"
 
 

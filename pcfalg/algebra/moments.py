@@ -27,6 +27,7 @@ _POWERS: dict[str, Callable[..., tuple[sp.Expr, sp.Expr]]] = {
     "Pareto": lambda s, least, index: (index * least**s / (index - s), index - s),
     "Rayleigh": lambda s, scale: ((2 * scale**2) ** (s / 2) * sp.gamma(1 + s / 2), 2 + s),
     "Weibull": lambda s, scale, shape: (scale**s * sp.gamma(1 + s / shape), shape + s),
+    "Zeta": lambda s, index: (sp.zeta(index - s) / sp.zeta(index), index - s - 1),
 }
 _SMOOTH_GENERATING_FUNCTION = {"Geometric", "NegativeBinomial", "Normal", "Poisson"}
 
@@ -38,8 +39,9 @@ def moment(law: "Distribution", power: sp.Expr, needs: list[Condition]) -> sp.Ex
         return sp.S.One
     if family in _POWERS:
         value, margin = _POWERS[family](power, *law.parameters)
-        name = f"The margin by which the moment of order {power} of {law!r} is finite"
-        needs.append(Condition(name, margin, ">", advice="Choose a law with a lighter tail."))
+        advice = "Otherwise that moment is infinite: choose a law with a lighter tail."
+        name = f"For the moment of order {power} of {law!r}, the power of its tail"
+        needs.append(Condition(name, margin + abs(power), ">", abs(power), advice))
         return value
     if not (power.is_Integer and power > 0):
         return None

@@ -146,9 +146,14 @@ class Node:
                 raise InputError(
                     f"subs maps symbols to scalars, and kernels to kernels; got {old!r}: {new!r}."
                 )
+            else:
+                old._accept(new)
             checked[old] = new
         check_names(self.free_symbols | {old for old in checked if isinstance(old, sp.Symbol)})
         return self._subs(checked)
+
+    def _accept(self, substitute: "Node") -> None:
+        """Raise if formulas made for this node would not hold for `substitute`."""
 
     def _subs(self, mapping: Mapping[Any, Any]) -> Any:
         """`subs` for a mapping that is already checked."""

@@ -48,7 +48,7 @@ def _bracketed(text: str) -> str:
 def _raised(factor: Expression, text: str, power: sp.Expr, printer: Printer) -> str:
     is_sum = len(parts(factor)) > 1 or (isinstance(factor, Series) and not _is_one_sum(text))
     atomic = isinstance(factor, Kernel | Expectation | Alias) and not isinstance(factor, Series)
-    compound = not atomic or "^" in text.split(r"\left")[0]
+    compound = not atomic or "^" in text.split("(")[0]
     if is_sum or (power != 1 and compound):
         text = _bracketed(text)
     return text if power == 1 else f"{text}^{{*{printer.parenthesize(power, 41, strict=True)}}}"
@@ -97,7 +97,21 @@ def _(node: Combination, done: Done, printer: Printer) -> str:
             return _product(absorbed, texts, printer)
         return printer.scaled(tidy(coefficient), _raised(part, done[part], sp.S.One, printer))
 
-    return join(term(*part) for part in node.parts)
+    constant = [term(*scaled) for scaled in node.parts if isinstance(scaled[1], One)]
+    others = node.parts[len(constant) :]
+    common = _common_denominator([c for c, _ in others])
+    texts = [term(c / common, part) for c, part in others]
+    return join(
+        constant + (texts if common == 1 else [printer.scaled(common, _bracketed(join(texts)))])
+    )
+
+
+def _common_denominator(coefficients: list[sp.Expr]) -> sp.Expr:
+    """The sums that divide every one of several coefficients, such as a squared intensity."""
+    if len(coefficients) < 2:
+        return sp.S.One
+    shared = set.intersection(*(set(sp.Mul.make_args(c)) for c in coefficients))
+    return sp.Mul(*(x for x in shared if x.is_Pow and x.exp.is_negative and x.base.args))
 
 
 def _absorbed(coefficient: sp.Expr, part: Expression) -> list[tuple[Expression, sp.Expr]]:

@@ -21,7 +21,7 @@ ROUNDING = 1e-14
 """Floats that differ by less than this, relatively, are meant to be equal."""
 
 
-class Variable(sp.Dummy):
+class Reserved(sp.Dummy):
     """A symbol of our own: never equal to a user's, and the same in every Python process."""
 
     def _sympystr(self, printer: Any) -> str:
@@ -29,7 +29,7 @@ class Variable(sp.Dummy):
 
 
 def variable(name: str, **assumptions: bool) -> sp.Symbol:
-    return Variable(name, dummy_index=0, **assumptions)
+    return Reserved(name, dummy_index=0, **assumptions)
 
 
 r = variable("r", nonnegative=True)
@@ -43,6 +43,8 @@ def is_scalar(value: object) -> bool:
 
 def scalar(value: Scalar, name: str, *, radial: bool = False) -> sp.Expr:
     """`value` as a finite real SymPy scalar. Text is never parsed."""
+    if getattr(value, "ndim", None) == 0:
+        value = value[()]
     if not is_scalar(value) or getattr(value, "is_Matrix", False):
         raise ModelError(f"{name} must be a real number or a SymPy expression; got {value!r}.")
     if isinstance(value, numbers.Rational):

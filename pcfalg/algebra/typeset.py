@@ -10,7 +10,7 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.printing.latex import LatexPrinter
 
 from pcfalg.algebra.linebreaks import width
-from pcfalg.algebra.scalars import Variable, k, r
+from pcfalg.algebra.scalars import Reserved, k, r
 
 _RESERVED = (r"\pi", r"\Gamma", r"\delta_{0}")
 _SPARE = {r: "rtsuxy", k: ["k", r"\omega", r"\xi", "w"]}
@@ -48,7 +48,7 @@ class Printer(LatexPrinter):
         self._names: dict[Any, str] = {}
         self._taken = set(map(_look, _RESERVED))
         for symbol in sorted(symbols, key=lambda x: (x.name, sp.srepr(x))):
-            if not isinstance(symbol, Variable):
+            if not isinstance(symbol, Reserved):
                 self._print(symbol)
 
     def name(self, key: Any, choices: Iterable[str]) -> str:
@@ -64,7 +64,8 @@ class Printer(LatexPrinter):
 
     def call(self, name: str, arguments: Iterable[Any]) -> str:
         listed = ", ".join(map(self._print, arguments))
-        return rf"\mathrm{{{name}}}" + (rf"\left({listed}\right)" if listed else "")
+        tall = re.search(r"\\(frac|left|begin)", listed)
+        return rf"\mathrm{{{name}}}" + (rf"{{\left({listed}\right)}}" if tall else f"({listed})")
 
     def in_order(self, expr: sp.Expr) -> str:
         """A summary's formula, from the shortest term, the Poisson one, to the longest."""
@@ -162,7 +163,8 @@ class Printer(LatexPrinter):
         front = self._print(coefficient)
         if _is_sum(coefficient) or isinstance(coefficient, ExprWithLimits):
             front = rf"\left({front}\right)"
-        return text if front == "1" else f"{front} {text}"
+        gap = r" \, " if text.startswith((r"\mathrm", r"\widetilde")) else " "
+        return text if front == "1" else front + gap + text
 
 
 def _is_sum(expr: sp.Expr) -> bool:

@@ -38,16 +38,17 @@ def double_exponential(xp: Any, ends: Sequence[Any], resolution: int, reach: flo
     ratio, stretch = _abscissae(xp, resolution, reach)
     nodes, weights = [], []
     for lower, upper in itertools.pairwise(np.asarray(end)[..., None] for end in ends):
+        # A step follows its node as that was rounded, which keeps a singular end in proportion.
         if np.all(upper == xp.inf):
-            x, step = lower + ratio, ratio
+            x = lower + ratio
+            step = x - lower
         elif np.all(lower == -xp.inf):
-            x, step = upper - 1 / ratio, 1 / ratio
+            x = upper - 1 / ratio
+            step = upper - x
         else:
             span = (upper - lower) / (1 + ratio)
-            x, step = (
-                np.where(ratio < 1, lower + span * ratio, upper - span),
-                span / (1 + 1 / ratio),
-            )
+            x = np.where(ratio < 1, lower + span * ratio, upper - span)
+            step = np.where(ratio < 1, x - lower, (upper - x) * ratio) / (1 + ratio)
         nodes.append(x)
         weights.append(np.where((lower < x) & (x < upper), step * stretch, 0))
     shape = np.broadcast_shapes(*(x.shape for x in nodes))

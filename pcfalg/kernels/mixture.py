@@ -64,6 +64,7 @@ def density(kernel: object, name: str) -> Kernel | Mixture:
     if not isinstance(kernel, Kernel | Mixture):
         raise ModelError(
             f"{name} must be a kernel, such as kernels.Gaussian(0.1); got {kernel!r}. "
-            "For a weighted sum of kernels, use kernels.Mixture."
+            "For a weighted sum of kernels, use kernels.Mixture; for dispersal in two stages, "
+            "add a generation with counts.Fixed(1)."
         )
     return kernel

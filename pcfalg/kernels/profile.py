@@ -78,7 +78,8 @@ class Profile:
             raise AccuracyError("The transform of this profile needs too many nodes.")
         ends = np.geomspace(lowest, self.highest, count + 1)
         for edge in self.edges:
-            ends = np.union1d(ends[np.abs(np.log(ends / edge)) > step / 2], [edge])
+            ends = ends[np.abs(np.log(ends / edge)) > step / 2]
+        ends = np.union1d(ends, [lowest, self.highest, *self.edges])
         lower, upper = ends[:-1], ends[1:]
         rough = np.isin(lower, self.edges) | np.isin(upper, self.edges)
         half = (upper - lower)[~rough, None] / 2

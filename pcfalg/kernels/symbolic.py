@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy as sp
 
+from pcfalg.algebra.expression import Expression
 from pcfalg.algebra.kernel import Arithmetic, Kernel, Values
 from pcfalg.algebra.node import Node
 from pcfalg.algebra.typeset import plain_name
@@ -39,6 +40,12 @@ class Symbolic(Kernel):
 
     def _repr(self, done: Mapping[Node, str]) -> str:
         return self.name
+
+    def _accept(self, substitute: Any) -> None:
+        if not isinstance(substitute, Expression):
+            raise ModelError(f"{self.name} stands for a probability density; got {substitute!r}.")
+        if self.even and not substitute.equals(~substitute):
+            raise ModelError(f"{self.name} was declared even, which {substitute!r} is not.")
 
     def _tex(self, printer: Any) -> str:
         return str(printer.name(self, [plain_name(self.name)]))

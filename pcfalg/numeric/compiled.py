@@ -1,6 +1,5 @@
 """A summary, compiled: its plan, and the rules that each call's numbers must pass."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -28,9 +27,11 @@ class Ready(NamedTuple):
 
 
 class Compiled:
-    """A summary's plan and rules on one tape."""
+    """A summary's plan and rules on one tape. Where inversion is `slow`, more is expanded."""
 
-    def __init__(self, summary: Any, symbols: Sequence[sp.Symbol], lags: bool) -> None:
+    def __init__(
+        self, summary: Any, symbols: Sequence[sp.Symbol], lags: bool, slow: bool = False
+    ) -> None:
         process = summary.process
         self.tape, self.dim = Tape(symbols), int(process.dim)
         declared = [assumed(x, x) for x in symbols if x in process.free_symbols]
@@ -40,7 +41,7 @@ class Compiled:
             for rule in rules
         ]
         self.intensity = self._slot(process.intensity)
-        self.plan: Plan = summary._plan(self.tape, self.dim, lags)
+        self.plan: Plan = summary._plan(self.tape, self.dim, lags, 500 if lags or slow else 40)
         kernels = kernels_in(process)
         self.by_quadrature = any(kernel._by_quadrature for kernel in kernels)
         self.drifting = [x for x in kernels if not x._even and x.free_symbols <= set(symbols)]
@@ -60,8 +61,6 @@ class Compiled:
             value, limit = slots[place], slots[bound]
             if not (side * (value - limit) > 1e-9 * abs(limit) or rule.holds(value, limit)):
                 raise rule.error(value, limit)
-        if not slots[self.intensity] < math.inf:
-            raise ModelError("The intensity diverges. Choose a law with a lighter tail.")
         return Ready(self.plan.bind(scalars, goal), scalars, xp.number(slots[self.intensity]), self)
 
 
@@ -73,9 +72,9 @@ class Variants:
         self._dimensions = summary.process.dim.free_symbols
         self._known: dict[Any, Compiled] = {}
         if not self._dimensions:
-            self._known[0,] = Compiled(summary, symbols, lags)
+            self._known[0, False] = Compiled(summary, symbols, lags)
 
-    def compiled(self, numbers: Sequence[float], digits: int = 0) -> Compiled:
+    def compiled(self, numbers: Sequence[float], digits: int = 0, slow: bool = False) -> Compiled:
         """The form for these numbers, with the model's own floats widened to `digits`.
 
         A dimension is substituted first, and so is a 0 that a symbol was declared not to be.
@@ -84,11 +83,11 @@ class Variants:
         if self._dimensions or not all(numbers):
             pairs = zip(self.symbols, numbers, strict=True)
             shape = {s: x for s, x in pairs if s in self._dimensions or (not x and s.is_nonzero)}
-        key = (digits, *shape.items())
+        key = (digits, slow, *shape.items())
         if key not in self._known:
             summary = self.summary.subs({s: int(x) if x % 1 == 0 else x for s, x in shape.items()})
             summary = summary._widened(digits) if digits else summary
-            self._known[key] = Compiled(summary, self.symbols, self.lags)
+            self._known[key] = Compiled(summary, self.symbols, self.lags, slow)
         return self._known[key]
 
     def bind(self, numbers: Sequence[float], digits: int, goal: float) -> Ready:
@@ -100,7 +99,7 @@ class Variants:
             except (ArithmeticError, TypeError, ModelError):
                 pass
         xp, wide = (multi(digits), multi(digits + 30)) if digits else (DOUBLE, multi(50))
-        compiled = self.compiled(numbers, wide.digits)
+        compiled = self.compiled(numbers, wide.digits, slow=bool(digits))
         try:
             return compiled.bind(list(map(wide.number, numbers)), xp, wide, goal)
         except (ArithmeticError, TypeError, ModelError) as problem:

@@ -30,10 +30,12 @@ class Plan(Protocol):
 class PairPlan:
     """1 + h, read as its "density" g, its "mean" K / (volume of the ball), or "at" lags."""
 
-    def __init__(self, reduced: Expression, reading: str, tape: Tape, dim: int) -> None:
+    def __init__(
+        self, reduced: Expression, reading: str, tape: Tape, dim: int, max_terms: int
+    ) -> None:
         constant, function = split_constant(reduced)
         self.level, self.reading, self.dim = tape.add(1 + constant), reading, dim
-        self.terms, rest = separate(function, reading, tape, dim, 400 if reading == "at" else 40)
+        self.terms, rest = separate(function, reading, tape, dim, max_terms)
         self.program = None if rest == zero else Program(rest, tape, dim)
         routes = ["closed form"] * bool(self.terms or not self.program) + [
             "Fourier inversion"

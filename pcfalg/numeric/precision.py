@@ -58,7 +58,7 @@ class Call:
         ratio, error = self.summary._relative(self.ready.function, DOUBLE, r, self.dim)
         worst = error[error.argmax()]
         if not worst <= self.tol:
-            error = _measured(ratio, error)
+            error = _measured(r, ratio, error)
             if len(wanted := np.flatnonzero(error > self.tol)):
                 ratio[wanted], error[wanted] = self._precisely(r[wanted], error[wanted].max())
             worst = error.max()
@@ -73,22 +73,23 @@ class Call:
             missing = math.log10(error / self.tol) if error < math.inf else 5
             digits = min(digits + 4 * math.ceil((missing + 2) / 4), _MOST_DIGITS)
             xp, ready = multi(digits), self.variants.bind(self.numbers, digits, self.tol / 10)
-            estimate = self.summary._relative(ready.function, xp, xp.array(r), self.dim)
-            ratio, errors = (np.asarray(x, float) for x in estimate)
-            errors = _measured(ratio, errors)
+            ratio, errors = self.summary._relative(ready.function, xp, xp.array(r), self.dim)
+            errors = _measured(r, ratio, errors)
             if (error := errors.max()) <= self.tol:
                 self.route = f"{self.plan.route}, in part with {digits} digits"
-                return Estimate(ratio, errors)
+                return Estimate(ratio.astype(float), errors)
         raise AccuracyError(
             f"The error is about {error:.1g}, above the tolerance, even with {digits} digits. "
             "Pass a larger tol to lambdify."
         )
 
 
-def _measured(ratio: Any, error: Any) -> Any:
-    """The error in the measure of `tol`. A pole has none, and NaN has no bound."""
-    measured = np.where(np.isinf(ratio), 0, error / np.maximum(np.abs(ratio), 1))
-    return np.where(np.isnan(measured), np.inf, measured)
+def _measured(r: Any, ratio: Any, error: Any) -> Any:
+    """The error in the measure of `tol`. A pole at 0 has none; overflow and NaN have no bound."""
+    finite = abs(ratio) < math.inf
+    measured = np.asarray(error / np.maximum(abs(np.where(finite, ratio, 1)), 1), float)
+    pole = (ratio == math.inf) & (r == 0).reshape(len(r), -1).all(1)
+    return np.where(pole, 0, np.where(finite & (measured >= 0), measured, math.inf))
 
 
 def to_digits(variants: Variants, r: sp.Expr, digits: int) -> Any:

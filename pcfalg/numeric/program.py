@@ -5,6 +5,7 @@ size, so that no array overflows however many generations there are. The second 
 Below an infinite series it also carries 1 - transform, which is all that matters near criticality.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -100,7 +101,8 @@ class Transform:
         return value, drop
 
     def at(self, reader: Reader) -> Any:
-        return self.read(reader)[0] * self.xp.number(self.size)
+        size = self.xp.number(self.size)
+        return self.read(reader)[0] * (size if size < math.inf else math.nan)
 
     def radial(self, k: Any) -> Reader:
         """Reads kernels at the lengths k. One that depends on the direction is left out."""

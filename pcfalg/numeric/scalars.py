@@ -16,6 +16,7 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.function import AppliedUndef
 
+from pcfalg.algebra.conditions import Condition
 from pcfalg.algebra.graph import postorder
 from pcfalg.algebra.node import Node
 from pcfalg.algebra.scalars import Held, as_geometric_sum, kinks, r, symbols_of
@@ -238,7 +239,11 @@ def instance(node: Node, values: Mapping[sp.Symbol, Any] | None = None) -> Any:
     return node._instance(lambda expr: evaluate(expr, values))
 
 
-def require_finite(expr: sp.Expr, name: str) -> None:
-    """Refuse a moment that diverges, as soon as it has no parameters."""
-    if expr.has(ExprWithLimits) and not symbols_of(expr) and not math.isfinite(evaluate(expr)):
-        raise ModelError(f"{name} must be finite, but diverges. Choose a law with a lighter tail.")
+def finite(moment: sp.Expr, name: str) -> list[Condition]:
+    """The rule that a moment does not diverge, if it is still open. It raises if it is broken."""
+    rule = Condition(name, moment, "finite", advice="Choose a law with a lighter tail.")
+    if not moment.has(ExprWithLimits):
+        return []
+    if not symbols_of(moment) and not rule.holds(value := evaluate(moment), 0):
+        raise rule.error(value, 0)
+    return [rule] if symbols_of(moment) else []

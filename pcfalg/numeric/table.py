@@ -72,7 +72,9 @@ class Table:
                 rows = self._rows(left, bits)[:, None] + np.arange(pieces) - 1
                 local[:, rows] = coefficients @ _to_cubics(pieces)
                 ratio[rows] = np.abs(local[4, rows]) / allowed[:, None]
-        return local[:4], ratio
+        # Where the fourth derivative crosses 0, the neighbours show the size of the error.
+        beside = np.fmax(np.roll(ratio, 1), np.roll(ratio, -1))
+        return local[:4], np.where(beside > ratio, beside, ratio)
 
     def _rows(self, r: Array, bits: int) -> Array:
         return (r.view(np.int64) >> (52 - bits)) - self._offset(bits)

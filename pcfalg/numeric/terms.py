@@ -39,6 +39,8 @@ class Term:
     def __call__(self, scalars: Scalars, r: Any, goal: float) -> Estimate:
         if not (weight := scalars(self.coefficient)):
             return Estimate(0, 0)
+        if not abs(weight) < np.inf:  # overflow, which must not pass for a pole
+            return Estimate(np.nan, np.nan)
 
         def compute(resolution: int, r: Any) -> Estimate:
             value = (

@@ -10,7 +10,7 @@ from pcfalg import summaries
 from pcfalg.algebra.conditions import Condition, nonnegative, probability, whole
 from pcfalg.algebra.expression import Expression, combine, zero
 from pcfalg.algebra.node import Node, check_names, descendants, show
-from pcfalg.algebra.scalars import Scalar, scalar
+from pcfalg.algebra.scalars import Scalar, scalar, tidy
 from pcfalg.algebra.transform import dimension, rules_in, without_dirac_mass
 from pcfalg.errors import ModelError, NoClosedForm
 from pcfalg.kernels import Symbolic
@@ -67,7 +67,7 @@ class Process(Node):
         >>> pa.Thomas(25, 4, 1).clustering_index
         1/25
         """
-        return self.reduced_pcf.mass()
+        return tidy(self.reduced_pcf.mass())
 
     def pcf(self) -> summaries.PairCorrelation:
         """The pair correlation function g.

@@ -1,7 +1,8 @@
 """The iterated cluster processes of Møller and Christoffersen, and their limit."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import sympy as sp
@@ -12,7 +13,7 @@ from pcfalg.algebra.expression import Expression, zero
 from pcfalg.algebra.geometric import geometric, intensity_after
 from pcfalg.algebra.scalars import Scalar, scalar
 from pcfalg.algebra.transform import dimension, kernels_in
-from pcfalg.errors import ModelError
+from pcfalg.errors import LimitError, ModelError
 from pcfalg.processes.base import Poisson, Process, common_dimension, process
 from pcfalg.processes.reproduction import Cluster, Generation
 
@@ -49,6 +50,14 @@ def _generation(value: object) -> Generation:
     return value
 
 
+def _check_size(growth: sp.Expr, n: sp.Expr) -> None:
+    if growth.is_Rational and n.is_Integer and n * math.log10(max(growth.p, growth.q)) > 100_000:
+        raise LimitError(
+            f"The exact intensity after n = {n} generations has over 100,000 digits. Give the mean "
+            "count as a float, or keep n a symbol and pass it to the evaluator."
+        )
+
+
 class Iterated(Process):
     """The n-th generation G_n: Proposition 3.1, Theorem 3.3 and (24) of Møller and Christoffersen.
 
@@ -75,9 +84,9 @@ class Iterated(Process):
     n: sp.Expr | None
 
     def __init__(
-        self, initial: Process, generations: Generation | Sequence[Generation], n: Scalar = None
+        self, initial: Process, generations: Generation | Iterable[Generation], n: Scalar = None
     ) -> None:
-        if isinstance(generations, Sequence):
+        if isinstance(generations, Iterable):
             generations = tuple(map(_generation, generations))
             if n is not None:
                 raise ModelError("n repeats one Generation; for a list, write generations * n.")
@@ -86,6 +95,7 @@ class Iterated(Process):
         self._require(*(whole("n", n) if n is not None else ()))
         rho, covariance = initial.intensity, initial._covariance
         for step, repeats in self._runs():
+            _check_size(step._growth, repeats)
             covariance = (
                 step._spread**repeats * covariance
                 + step._pairs * geometric(step._spread, repeats, rho, step._growth, step._inflow)

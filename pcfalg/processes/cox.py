@@ -15,7 +15,7 @@ from pcfalg.algebra.scalars import Scalar, is_small, scalar, symbols_of, tidy
 from pcfalg.algebra.transform import dimension
 from pcfalg.errors import ModelError
 from pcfalg.kernels.mixture import Mixture, density
-from pcfalg.numeric.scalars import require_finite
+from pcfalg.numeric.scalars import finite
 from pcfalg.processes import base
 from pcfalg.processes.base import Process
 from pcfalg.processes.reproduction import random_symbols
@@ -50,7 +50,7 @@ class Mixed(Process):
         self._init(process=process, laws=marks)
         needs: list[Condition] = []
         rho, square = (marks.expect(process.intensity**n, needs) for n in (1, 2))
-        require_finite(square, "The second moment of the intensity")
+        needs += finite(square, "The second moment of the intensity")
         variance = sp.S.Zero
         if not marks.symbols.isdisjoint(symbols_of(process.intensity)):
             variance = tidy(sp.expand(square - rho**2)) if is_small(square) else square - rho**2

@@ -11,11 +11,11 @@ from pcfalg.algebra.expectation import expectation
 from pcfalg.algebra.expression import Expression, delta, zero
 from pcfalg.algebra.kernel import Kernel
 from pcfalg.algebra.laws import Marks
-from pcfalg.algebra.node import Node, check_names, names
+from pcfalg.algebra.node import Node, check_names, names, show
 from pcfalg.algebra.scalars import Scalar, scalar
 from pcfalg.errors import ModelError
 from pcfalg.kernels.mixture import Mixture, density
-from pcfalg.numeric.scalars import require_finite
+from pcfalg.numeric.scalars import finite
 from pcfalg.processes.base import Process, process
 
 
@@ -64,13 +64,21 @@ class Cluster(Node):
         size, mean, siblings = count.mean, count.mean * kernel, count._pairs * kernel * ~kernel
         if marks:
             needs: list[Condition] = []
-            require_finite(
-                marks.expect(count._pairs, needs), "The second moment of the cluster size"
-            )
+            needs += finite(marks.expect(count._pairs, needs), "The second moment of the count")
+            for law in marks.laws:  # a positive symbol may take the value 0, but a scale may not
+                for point in law.probes():
+                    kernel._subs({x: value for x, value in point.items() if value.is_zero})
             size = marks.expect(size, needs)
             mean, siblings = expectation(mean, marks, needs), expectation(siblings, marks, needs)
             marks.govern(self, needs)
         self._set(_size=size, _mean=mean, _siblings=siblings)
+
+    def _repr(self, done: Mapping[Node, str]) -> str:
+        """A Poisson count shows as its mean, so as not to read like the Poisson process."""
+        bare: dict[Node, str] = (
+            {self.count: show(self.count.mean, done)} if type(self.count) is counts.Poisson else {}
+        )
+        return super()._repr({**done, **bare})
 
 
 def random_symbols(laws: Mapping[Any, Any] | Marks, present: frozenset[sp.Symbol]) -> Marks:
@@ -104,7 +112,7 @@ class Generation(Node):
     Examples
     --------
     >>> pa.Generation(pa.Cluster(0.5, kernels.Gaussian(0.1)), retention=0.3)
-    Generation(Cluster(Poisson(0.5), Gaussian(0.1)), retention=0.3)
+    Generation(Cluster(0.5, Gaussian(0.1)), retention=0.3)
     """
 
     cluster: Cluster

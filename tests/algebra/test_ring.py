@@ -176,3 +176,20 @@ def test_records_are_immutable():
 def test_dirac_mass_has_no_value():
     with pytest.raises(pa.NoClosedForm, match="Dirac"):
         (kernels.Gaussian(1) + pa.delta).closed_form(2)
+
+
+def test_equality_holds_for_all_values_or_not_at_all():
+    x = sp.Symbol("x")
+    for left, right in [
+        (abs(x), x),
+        (sp.sqrt(x**2), x),
+        (sp.Max(a, 1000), 1000),
+        (sp.Min(a, 1000), a),
+    ]:
+        assert not (left * f).equals(right * f)
+    assert (kernels.Gaussian(x) ** 2).equals(kernels.Gaussian(sp.sqrt(2) * x))
+
+
+def test_an_even_kernel_stays_even():
+    with pytest.raises(pa.ModelError, match="declared even"):
+        (e * ~e).subs({e: kernels.Gaussian(1, mean=[3, 0])})

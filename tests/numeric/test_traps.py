@@ -250,3 +250,26 @@ def test_the_users_precision_is_left_alone():
         assert mpmath.mp.dps == 7
     with mpmath.workdps(40):
         assert abs(value - 1 - 1 / (4 * mpmath.pi)) < 1e-30
+
+
+def test_a_dying_chain_is_huge_nearby_and_poisson_far_away():
+    assert list(generations(0.1, 400).pcf()([10, 100])) == [math.inf, 1]
+    assert_close(generations(0.1, 60).pcf()(100), 1)
+
+
+def test_an_exact_intensity_of_absurd_length():
+    with pytest.raises(pa.LimitError, match="float"):
+        generations(Fraction(1, 2), 10**9)
+
+
+def test_sympy_can_lambdify_a_finite_sum():
+    n = sp.Symbol("n")
+    g = generations(beta, n, noise=pa.Poisson(1)).pcf()
+    theirs = sp.lambdify((pa.r, beta, n), g.closed_form())
+    assert_close(theirs(0.2, 0.7, 3), g.lambdify(beta, n)(0.2, 0.7, 3))
+
+
+@pytest.mark.parametrize("outer", [1.005, 1.05])
+def test_a_thin_ring(outer):
+    ring = kernels.Radial(sp.Piecewise((1, (pa.r > 1) & (pa.r < outer)), (0, True)))
+    assert_close(pa.Stationary(1, ring).pcf()(1.001), 1 + 1 / (math.pi * (outer**2 - 1)))

@@ -235,3 +235,20 @@ def test_j_by_both_quadratures():
 def test_j_elsewhere(model):
     with pytest.raises(pa.NoClosedForm, match="No formula is known"):
         model.J()
+
+
+def test_a_moment_without_a_formula_is_checked_too():
+    g = clustered(kernels.Gaussian(1), count=z, marks={z: stats.LogLogistic("Z", 1, a)}).pcf()
+    with pytest.raises(pa.ModelError, match="second moment"):
+        g.lambdify(a)(0, 1.5)
+    with pytest.raises(pa.ModelError, match="second moment"):
+        pa.Mixed(equilibrium(f, beta=z, retention=0), {z: stats.Uniform("Z", 0, 1)})
+
+
+def test_functions_of_a_normal_and_a_power_law():
+    squared = clustered(f, count=z, marks={z: stats.Normal("X", 0, 1) ** 2})
+    assert squared.clustering_index == sp.Rational(3, 25)
+    zeta = clustered(f, count=z, marks={z: stats.Zeta("Z", 4)})
+    assert_same(zeta.clustering_index, sp.zeta(2) * sp.zeta(4) / sp.zeta(3) ** 2 / 25)
+    with pytest.raises(pa.ModelError, match="sigma must be above 0"):
+        neyman_scott({b: stats.Poisson("B", 3)})

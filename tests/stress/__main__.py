@@ -8,8 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 import pcfalg as pa
 from tests.stress.checks import errors
 
-SECONDS = 30
-"""The time that all the checks of one model may take."""
+SECONDS = 20
+"""The processor time that all the checks of one model may take."""
 
 
 def _expire(*_):
@@ -18,8 +18,8 @@ def _expire(*_):
 
 def attempt(seed):
     """The verdict, and the errors or the reason why there are none."""
-    signal.signal(signal.SIGALRM, _expire)
-    signal.alarm(SECONDS)
+    signal.signal(signal.SIGPROF, _expire)
+    signal.setitimer(signal.ITIMER_PROF, SECONDS)
     try:
         found = errors(seed)
         return "wrong" if max(found.values()) > 1e-9 else "right", found
@@ -30,7 +30,7 @@ def attempt(seed):
     except Exception as crash:
         return "crashed", repr(crash)
     finally:
-        signal.alarm(0)
+        signal.setitimer(signal.ITIMER_PROF, 0)
 
 
 if __name__ == "__main__":
