@@ -67,12 +67,12 @@ def series_rows() -> Iterator[Row]:
     for name, model, direct in models:
         f = model.pcf().lambdify(beta, scale, rho)
         agree(f(FEW, 0.99, 0.1, 100), direct(FEW, 0.99, 0.1, 100), 1e-9)
-        for label, r, target, repeat in (("10⁶", MANY, 100, 20), ("512", FEW, 20, 500)):
+        for label, r, target, repeat in (("10⁶", MANY, 100, 20), ("512", FEW, 20, 4000)):
             ours = best_time(fresh(f, r, 0.99, 0.1, 100), repeat)
             peer = best_time(fresh(direct, r, 0.99, 0.1, 100), repeat // 20)
             what = f"{name}, {label} distances: speed-up over the direct sum"
             yield Row(what, peer / ours, at_least=target, detail=versus(ours, peer))
-        critical = best_time(fresh(f, FEW, 0.9999, 0.1, 100), 500)
+        critical = best_time(fresh(f, FEW, 0.9999, 0.1, 100), 4000)
         yield Row(f"{name}, 512 distances: time at 0.9999 over 0.99", critical / ours, at_most=2)
     f = models[0][1].pcf().lambdify(beta, scale, rho)
     extra = peak_memory(fresh(f, MANY, 0.99, 0.1, 100)) / MANY.nbytes - 1

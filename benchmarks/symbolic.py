@@ -1,8 +1,10 @@
 """Expansion, long chains, and what a notebook user waits for."""
 
+import compileall
 import subprocess
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,10 +24,10 @@ import numpy, sympy
 middle = time.perf_counter()
 import pcfalg as pa
 imported = time.perf_counter()
-beta, sigma, q, rho = sympy.symbols("beta sigma q rho_Z", positive=True)
+beta, sigma, rho = sympy.symbols("beta sigma rho_Z", positive=True)
 cluster = pa.Cluster(beta, pa.kernels.Gaussian(sigma))
-g = pa.Equilibrium(pa.Generation(cluster, retention=q, noise=pa.Poisson(rho))).pcf()
-g.lambdify(beta, sigma, q, rho)(numpy.linspace(0, 1, 512), 0.8, 0.1, 0.1, 10)
+g = pa.Equilibrium(pa.Generation(cluster, noise=pa.Poisson(rho))).pcf()
+g.lambdify(beta, sigma, rho)(numpy.linspace(0, 1, 512), 0.8, 0.1, 20)
 print(middle - start, imported - middle, time.perf_counter() - imported)
 """
 
@@ -56,9 +58,14 @@ def chain(length: int) -> Any:
     return pa.Iterated(pa.Poisson(100), steps).pcf()(np.linspace(0, 2, 512))
 
 
+def permanent() -> Any:
+    return pa.permanent(np.random.default_rng(0).random((14, 14)), alpha=0.3)
+
+
 def rows() -> Iterator[Row]:
-    assert len(expansion().terms()) == len(sp.Poly(recursion(), f, g).terms())
-    ours, peer = best_time(expansion), best_time(recursion, 1)
+    expanded: list[Any] = []
+    ours, peer = best_time(expansion), best_time(lambda: expanded.append(recursion()), 1)
+    assert len(expansion().terms()) == len(sp.Poly(expanded[0], f, g).terms())
     what = "Expanding (24) at n = 20: speed-up over sympy.expand"
     yield Row(what, peer / ours, at_least=30, detail=versus(ours, peer))
 
@@ -68,6 +75,9 @@ def rows() -> Iterator[Row]:
     yield Row(f"{what}: time", times[0] / times[1], at_most=12, detail=versus(*times))
     yield Row(f"{what}: memory", sizes[0] / sizes[1], at_most=12)
 
+    yield Row("A 14 × 14 α-permanent, in seconds", best_time(permanent, 3), at_most=5)
+
+    compileall.compile_dir(Path(pa.__file__).parent, quiet=1)  # as pip does when it installs
     runs = [subprocess.check_output([sys.executable, "-c", FIRST_VALUE]) for _ in range(5)]
     peers, ours, first = np.array([run.split() for run in runs], float).min(0)
     what = "import pcfalg, over importing NumPy and SymPy alone"

@@ -1,5 +1,6 @@
 """g, K, L, J and the spectrum, behind one interface."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -14,7 +15,7 @@ from pcfalg.algebra.expression import MAX_TERMS, Expression, delta, one, split_c
 from pcfalg.algebra.linebreaks import broken
 from pcfalg.algebra.node import Node
 from pcfalg.algebra.printing import convolution_form
-from pcfalg.algebra.scalars import Scalar, scalar, tidy
+from pcfalg.algebra.scalars import Scalar, scalar, symbols_of, tidy
 from pcfalg.algebra.transform import Place, fourier
 from pcfalg.algebra.typeset import Printer
 from pcfalg.arithmetic.double import DOUBLE
@@ -53,6 +54,7 @@ class Summary(Node):
     def __init__(self, process: Any) -> None:
         self._init(process=process)
         process._occupied.settle()
+        self._set(free_symbols=self._symbols() | process.dim.free_symbols)
 
     def __call__(self, r: Any) -> Any:
         return self._evaluator(r)
@@ -126,7 +128,10 @@ class Summary(Node):
         values = evaluator(r)
         ax = ax or plt.subplots()[1]
         ax.plot(r, values, **style)
-        poisson = self._poisson(DOUBLE, r, int(self.process.dim), evaluate(self.process.intensity))
+        level = (
+            math.nan if self.process.intensity.free_symbols else evaluate(self.process.intensity)
+        )
+        poisson = self._poisson(DOUBLE, r, int(self.process.dim), level)
         ax.plot(
             r,
             poisson + 0 * values.clip(0, 1),
@@ -155,6 +160,10 @@ class Summary(Node):
     def _repr(self, done: Mapping[Node, str]) -> str:
         return f"{done[self.process]}.{self._method}()"
 
+    def _symbols(self) -> frozenset[sp.Symbol]:
+        """Those of the process that do not drop out, as the mean cluster size does of g."""
+        return frozenset(self.process.reduced_pcf.free_symbols)
+
     def _formula(self, place: Place, max_terms: int) -> sp.Expr:
         raise NotImplementedError
 
@@ -170,11 +179,8 @@ class Summary(Node):
 
     def _relative(self, function: Function, xp: Any, r: Any, dim: int) -> Estimate:
         """The value over that for a Poisson process, from the plan's function; two new arrays."""
-        value, error = function(r if r.flat[r.argmax()] < xp.inf else np.minimum(r, 1e100))
-        if isinstance(value, np.ndarray) and isinstance(error, np.ndarray):
-            return Estimate(value, error)
-        blank = xp.array(np.zeros(len(r)))
-        return Estimate(blank + value, blank + error)
+        finite = r if r.flat[r.argmax()] < xp.inf else np.minimum(r, 1e100)
+        return _as_arrays(xp, len(r), *function(finite))
 
     @property
     def _g(self) -> Expression:
@@ -237,10 +243,10 @@ class KFunction(Summary):
         return r**dim * xp.ball_volume(dim)
 
     def _relative(self, function: Function, xp: Any, r: Any, dim: int) -> Estimate:
-        ratio, error = xp.array(np.ones(len(r))), xp.array(np.zeros(len(r)))
-        if (inside := (r > 0) & (r < xp.inf)).any():
-            ratio[inside], error[inside] = function(r[inside])
-        return Estimate(ratio, error)
+        # At 0 and at infinity the Poisson value decides alone, so any other distance stands in.
+        if not (inside := (r > 0) & (r < xp.inf)).any():
+            return Estimate(xp.array(np.ones(len(r))), xp.array(np.zeros(len(r))))
+        return _as_arrays(xp, len(r), *function(np.where(inside, r, r[inside.argmax()])))
 
 
 class LFunction(KFunction):
@@ -275,6 +281,9 @@ class LFunction(KFunction):
 class Spectrum(_Directional):
     _method, _letter, _argument = "spectrum", "S", scalars.k
 
+    def _symbols(self) -> frozenset[sp.Symbol]:
+        return self.process._covariance.free_symbols | symbols_of(self.process.intensity)
+
     def _formula(self, place: Place, max_terms: int) -> sp.Expr:
         covariance = split_constant(self.process._covariance)[1]
         return fourier(self.process.intensity * delta + covariance, place)
@@ -295,11 +304,15 @@ class Spectrum(_Directional):
 class JFunction(Summary):
     _method, _letter = "J", "J"
 
-    def __init__(self, process: Any) -> None:
-        super().__init__(process)
-        self._set(_sources=process._clusters())
+    @cached_property
+    def _sources(self) -> list[Source]:
+        """Each with its share of the intensity."""
+        total = self.process.intensity
+        return [x._replace(intensity=x.intensity / total) for x in self.process._clusters()]
 
-    _sources: list[Source]
+    def _symbols(self) -> frozenset[sp.Symbol]:
+        fields = (field for source in self._sources for field in source if field is not None)
+        return self.process.free_symbols & frozenset().union(*(x.free_symbols for x in fields))
 
     def _formula(self, place: Place, max_terms: int) -> sp.Expr:
         if any(source.kernel for source in self._sources):
@@ -311,7 +324,7 @@ class JFunction(Summary):
         chance = sp.Dummy("P")
         printer.name(chance, ["@"])
         for source in self._sources:
-            share = tidy(source.intensity / self.process.intensity)
+            share = tidy(source.intensity)
             if not source.kernel:
                 terms.append(printer.doprint(share))
                 continue
@@ -325,6 +338,13 @@ class JFunction(Summary):
 
     def _plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
         return VoidPlan(self._sources, tape, dim)
+
+
+def _as_arrays(xp: Any, count: int, value: Any, error: Any) -> Estimate:
+    if isinstance(value, np.ndarray) and isinstance(error, np.ndarray):
+        return Estimate(value, error)
+    blank = xp.array(np.zeros(count))
+    return Estimate(blank + value, blank + error)
 
 
 def scalar_latex(value: sp.Expr) -> str:

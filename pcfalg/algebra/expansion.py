@@ -254,6 +254,13 @@ def _ring(scalars: Iterable[sp.Expr]) -> tuple[Callable[[sp.Expr], Any], Callabl
     def lower(polynomial: Any) -> sp.Expr:
         for exponents in polynomial.keys() - monomials.keys():
             monomials[exponents] = sp.Mul(*map(sp.Pow, generators, exponents))
-        return sp.Add(*(domain.to_sympy(c) * monomials[e] for e, c in polynomial.items()))
+        return sp.Add(*(_scaled(domain.to_sympy(c), monomials[e]) for e, c in polynomial.items()))
 
     return lifted.__getitem__, lower
+
+
+def _scaled(number: sp.Expr, monomial: sp.Expr) -> sp.Expr:
+    """number * monomial, without SymPy sorting again the factors that it has just sorted."""
+    if number is sp.S.One or not monomial.is_Mul or monomial.args[0].is_Number:
+        return number * monomial
+    return sp.Mul._from_args((number, *monomial.args), is_commutative=True)

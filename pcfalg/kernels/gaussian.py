@@ -91,7 +91,7 @@ class Gaussian(Kernel):
 
     def _cdf(self, xp: Arithmetic, r: Values, dim: Any) -> Values | None:
         if self._isotropic:
-            return xp.gammainc(xp.half(dim), r**2 / (2 * self._variance))
+            return xp.gammainc(xp.half(dim), r * r / (2 * self._variance))
         if dim == 1 and xp.exact:
             width = xp.sqrt(2 * self._variance)
             return (xp.erf((r - self.mean[0]) / width) + xp.erf((r + self.mean[0]) / width)) / 2

@@ -34,17 +34,21 @@ class Compiled:
     ) -> None:
         process = summary.process
         self.tape, self.dim = Tape(symbols), int(process.dim)
+        given = set(symbols)  # one that drops out of the summary may be missing
         declared = [assumed(x, x) for x in symbols if x in process.free_symbols]
         rules = dict.fromkeys(sum(declared, [*process._conditions, process._occupied]))
         self.rules: list[tuple[Condition, int, int, int]] = [
             (rule, _SIDES.get(rule.relation[0], 0), self._slot(rule.value), self._slot(rule.bound))
             for rule in rules
+            if rule.symbols <= given
         ]
-        self.intensity = self._slot(process.intensity)
+        self.intensity = self._slot(
+            process.intensity if process._occupied.symbols <= given else sp.S.One
+        )
         self.plan: Plan = summary._plan(self.tape, self.dim, lags, 500 if lags or slow else 40)
         kernels = kernels_in(process)
         self.by_quadrature = any(kernel._by_quadrature for kernel in kernels)
-        self.drifting = [x for x in kernels if not x._even and x.free_symbols <= set(symbols)]
+        self.drifting = [x for x in kernels if not x._even and x.free_symbols <= given]
         for kernel in self.drifting:
             kernel._instance(self.tape.add)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from pcfalg.algebra.node import Node, check_names, names
+from pcfalg.algebra.node import check_names, names
 from pcfalg.algebra.scalars import Scalar, is_scalar
 from pcfalg.algebra.transform import kernels_in
 from pcfalg.errors import AccuracyError, InputError, ModelError
@@ -120,10 +120,10 @@ def _real_array(values: Any, name: str) -> Any:
     )
 
 
-def _check_request(summary: Node, symbols: Sequence[sp.Symbol], tol: float) -> None:
+def _check_request(summary: Any, symbols: Sequence[sp.Symbol], tol: float) -> None:
     if not all(isinstance(x, sp.Symbol) for x in symbols) or len(set(symbols)) < len(symbols):
         raise InputError(f"lambdify takes distinct SymPy symbols, one by one; got {symbols}.")
-    check_names(summary.free_symbols | set(symbols))
+    check_names(summary.process.free_symbols | set(symbols))
     if unbound := summary.free_symbols - set(symbols):
         raise ModelError(
             f"No value is given for {names(unbound)}: use .subs(), or list it in .lambdify()."

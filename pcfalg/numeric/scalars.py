@@ -158,7 +158,8 @@ def _function(node: sp.Expr) -> Operation:
 
     def apply(xp: Any, *arguments: Any) -> Any:
         if xp is DOUBLE:
-            return np.asarray(_lambdified(names, template, "scipy")(*arguments))[()]
+            alike = np.broadcast_arrays(*arguments)  # SymPy 1.13 stacks the arguments of Max
+            return np.asarray(_lambdified(names, template, "scipy")(*alike))[()]
         function = _lambdified(names, template, "mpmath")
         with mpmath.workdps(xp.digits):
             return np.frompyfunc(lambda *x: xp.mp.convert(function(*x)), len(names), 1)(*arguments)

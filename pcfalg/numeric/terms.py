@@ -15,6 +15,7 @@ from pcfalg.algebra.expectation import Expectation
 from pcfalg.algebra.expression import Expression, combine, factors, parts
 from pcfalg.algebra.kernel import Kernel
 from pcfalg.algebra.series import Indexed
+from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.rules import total
 from pcfalg.errors import LimitError, NoClosedForm
 from pcfalg.numeric.grid import Estimate, converge
@@ -57,10 +58,10 @@ class Term:
             return twin._density_at(xp, list(np.moveaxis(r, -1, 0)))
         if self.reading == "density":
             return twin._density(xp, r, self.dim)
-        volume = xp.ball_volume(self.dim) * r**self.dim
-        return twin._cdf(xp, r, self.dim) / np.where(
-            volume > 1e-250 if xp.digits <= 16 else True, volume, np.nan
-        )
+        volume = r**self.dim * xp.ball_volume(self.dim)
+        if xp is DOUBLE and volume.flat[volume.argmin()] < 1e-250:  # the mass may have underflowed
+            volume[volume < 1e-250] = np.nan
+        return twin._cdf(xp, r, self.dim) / volume
 
 
 class RandomTerm:

@@ -10,7 +10,7 @@ from pcfalg import summaries
 from pcfalg.algebra.conditions import Condition, nonnegative, probability, whole
 from pcfalg.algebra.expression import Expression, combine, zero
 from pcfalg.algebra.node import Node, check_names, descendants, show
-from pcfalg.algebra.scalars import Scalar, scalar, tidy
+from pcfalg.algebra.scalars import Scalar, is_small, scalar, tidy
 from pcfalg.algebra.transform import dimension, rules_in, without_dirac_mass
 from pcfalg.errors import ModelError, NoClosedForm
 from pcfalg.kernels import Symbolic
@@ -58,7 +58,10 @@ class Process(Node):
         1/25 * Gaussian(1)**2
         """
         self._occupied.settle()
-        return self._covariance / self.intensity**2
+        rho = self.intensity  # a factor common to its terms cancels from g
+        return (
+            self._covariance / (sp.factor_terms(rho) if rho.is_Add and is_small(rho) else rho) ** 2
+        )
 
     @property
     def clustering_index(self) -> sp.Expr:

@@ -102,6 +102,17 @@ def test_a_symbol_that_drops_out_may_be_listed():
     )
 
 
+def test_a_symbol_that_drops_out_needs_no_value():
+    union = pa.Superposition(pa.Thomas(1, beta, sigma), pa.Thomas(3, beta, sigma)).thin(q)
+    assert union.pcf().free_symbols == {sigma}
+    assert union.spectrum().free_symbols == {beta, sigma, q}
+    assert_close(union.K().lambdify(sigma)(1, 0.5), pa.Thomas(4, 1, 0.5).K()(1))
+    assert_close(pa.Thomas(beta, 4, 0.04).J()(0.04), 0.45392957315627674)
+    assert pa.Thomas(25, beta, 0.04).pcf().plot().lines[0].get_ydata()[0] > 2.98
+    with pytest.raises(pa.ModelError, match="mu must be at least 0"):
+        union.pcf().subs({beta: -1})
+
+
 def test_an_abstract_kernel_has_no_values():
     with pytest.raises(pa.ModelError, match="f is abstract"):
         clustered(kernels.Symbolic("f")).pcf()(0.1)

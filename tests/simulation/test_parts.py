@@ -17,7 +17,7 @@ from pcfalg.simulation.roots import PermanentalRoot
 from pcfalg.simulation.scene import Scene
 from pcfalg.simulation.steps import NonEmptySizes
 
-x = sp.Symbol("x", positive=True)
+x = sp.Symbol("x", real=True)
 
 
 @pytest.mark.parametrize(
