@@ -10,7 +10,7 @@ import sympy as sp
 from scipy import special
 
 import pcfalg as pa
-from benchmarks.harness import Row, best_time, peak_memory, versus
+from benchmarks.harness import Row, best_time, duel, peak_memory, versus
 from pcfalg import correlations, kernels
 
 beta, scale, rho = sp.symbols("beta scale rho", positive=True)
@@ -49,8 +49,8 @@ def hawkes_sum(r: Any, nu: float, sigma: float, rho: float) -> Any:
     return gaussian_sum(r, (j + 1) * nu**j / rho, j * sigma**2)
 
 
-def one_gaussian() -> float:
-    return best_time(lambda: 1 + 0.8 * np.exp(-(MANY**2) / 0.04), 20)
+def one_gaussian() -> Any:
+    return 1 + 0.8 * np.exp(-(MANY**2) / 0.04)
 
 
 def equilibrium(kernel: Any, dim: int = 2) -> Any:
@@ -67,12 +67,17 @@ def series_rows() -> Iterator[Row]:
     for name, model, direct in models:
         f = model.pcf().lambdify(beta, scale, rho)
         agree(f(FEW, 0.99, 0.1, 100), direct(FEW, 0.99, 0.1, 100), 1e-9)
-        for label, r, target, repeat in (("10⁶", MANY, 100, 20), ("512", FEW, 20, 4000)):
-            ours = best_time(fresh(f, r, 0.99, 0.1, 100), repeat)
-            peer = best_time(fresh(direct, r, 0.99, 0.1, 100), repeat // 20)
-            what = f"{name}, {label} distances: speed-up over the direct sum"
-            yield Row(what, peer / ours, at_least=target, detail=versus(ours, peer))
-        critical = best_time(fresh(f, FEW, 0.9999, 0.1, 100), 4000)
+        times = (
+            best_time(fresh(f, MANY, 0.99, 0.1, 100), 20),
+            best_time(fresh(direct, MANY, 0.99, 0.1, 100), 1),
+        )
+        what = f"{name}, 10⁶ distances: speed-up over the direct sum"
+        yield Row(what, times[1] / times[0], at_least=100, detail=versus(*times))
+        usual = fresh(f, FEW, 0.99, 0.1, 100)
+        ours, peer = duel(usual, fresh(direct, FEW, 0.99, 0.1, 100), (500, 50))
+        what = f"{name}, 512 distances: speed-up over the direct sum (floor 8)"
+        yield Row(what, peer / ours, at_least=20, detail=versus(ours, peer))
+        critical, ours = duel(fresh(f, FEW, 0.9999, 0.1, 100), usual, (300, 300))
         yield Row(f"{name}, 512 distances: time at 0.9999 over 0.99", critical / ours, at_most=2)
     f = models[0][1].pcf().lambdify(beta, scale, rho)
     extra = peak_memory(fresh(f, MANY, 0.99, 0.1, 100)) / MANY.nbytes - 1
@@ -99,8 +104,8 @@ def table_rows() -> Iterator[Row]:
         "Ball equilibrium": (equilibrium(kernels.Ball(scale)), 0.6),
     }
     for name, (model, value) in models.items():
-        ours = best_time(fresh(model.pcf().lambdify(beta, scale), MANY, value, 0.1), 10)
-        peer = one_gaussian()
+        f = model.pcf().lambdify(beta, scale)
+        ours, peer = duel(fresh(f, MANY, value, 0.1), one_gaussian, (3, 5))
         what = f"{name}, 10⁶ distances: time over one NumPy Gaussian"
         yield Row(what, ours / peer, at_most=2, detail=versus(ours, peer))
 

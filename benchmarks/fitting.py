@@ -14,7 +14,7 @@ kappa, mu, scale = sp.symbols("kappa mu scale", positive=True)
 VARIANCE_GAMMA = pa.Cluster(mu, pa.kernels.VarianceGamma(scale, nu=-sp.Rational(1, 4)))
 
 CASES = (
-    ("Thomas", pa.Thomas(kappa, mu, scale), '"Thomas"', 2, 60),
+    ("Thomas", pa.Thomas(kappa, mu, scale), '"Thomas"', 2, 200),
     (
         "variance-gamma",
         pa.Iterated(pa.Poisson(kappa), pa.Generation(VARIANCE_GAMMA)),

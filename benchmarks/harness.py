@@ -40,6 +40,14 @@ def best_time(run: Callable[[], object], repeat: int = 5) -> float:
     return min(times)
 
 
+def duel(
+    first: Callable[[], object], second: Callable[[], object], repeats: tuple[int, int]
+) -> tuple[float, float]:
+    """The best times of two runs, taken in turns, so that both meet the machine's quiet spells."""
+    rounds = [(best_time(first, repeats[0]), best_time(second, repeats[1])) for _ in range(10)]
+    return min(a for a, _ in rounds), min(b for _, b in rounds)
+
+
 def peak_memory(run: Callable[[], object]) -> int:
     """The most bytes that Python and NumPy held at once during one run."""
     tracemalloc.start()

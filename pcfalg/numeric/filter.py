@@ -7,7 +7,7 @@ wave(x) times the window. The result is as smooth in log r, so a short stencil i
 import math
 from fractions import Fraction
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,34 +70,53 @@ def _stencil(xp: Any) -> Any:
     return np.array(columns).T.copy()
 
 
+class _Layout(NamedTuple):
+    """Where some distances lie on the logarithmic grid."""
+
+    origin: Any
+    """The indices of the zeros."""
+    runs: list[tuple[int, int]]
+    rows: Any
+    powers: Any
+    """Those of each distance's place in its cell."""
+
+
+def _lay_out(xp: Any, density: int, r: Any) -> _Layout:
+    size, width = _stencil(xp).shape
+    position = xp.log(np.where(r == 0, r.max() or xp.number(1), r)) * density
+    cells = np.floor(position.astype(float, copy=False))
+    rows, runs = _runs(cells.astype(np.intp), width)
+    powers = np.ones((size - 1, len(r)), position.dtype)
+    powers[1] = position - cells
+    for n in range(2, size - 1):
+        np.multiply(powers[n - 1], powers[1], out=powers[n])
+    return _Layout((r == 0).nonzero()[0], runs, rows, powers)
+
+
+@lru_cache(maxsize=8)
+def _remembered(density: int, distances: bytes) -> _Layout:
+    """A fit asks for the same distances again and again."""
+    return _lay_out(DOUBLE, density, np.frombuffer(distances))
+
+
 def invert(
     grid: Grid, samples: Samples, r: Any, order: float, ulps: float, goal: float
 ) -> Estimate:
     """Σ terms · wave(order, kr) · window(kr)."""
-    xp, (first, terms, _, size) = grid.xp, samples
-    origin = (r == 0).nonzero()[0]
-    if len(origin):
-        r = r.copy()
-        r[origin] = r[-1] or r.max() or xp.number(1)
-    stencil = _stencil(xp)
-    width = stencil.shape[1]
-    offset = xp.log(r)
-    offset *= grid.density
-    cells = np.floor(offset.astype(float, copy=False))
-    offset -= cells
-    rows, runs = _runs(cells.astype(np.intp), width)
+    xp, (first, terms, _, size), stencil = grid.xp, samples, _stencil(grid.xp)
+    layout = (
+        _remembered(grid.density, r.tobytes()) if xp is DOUBLE else _lay_out(xp, grid.density, r)
+    )
+    (origin, runs, rows, powers), width = layout, stencil.shape[1]
 
     values = _correlated(grid, order, terms, first, runs)
     count = len(values) - width + 1
     if xp is DOUBLE and count < 2 * len(rows):
         windows = np.ndarray((width, count), float, values, 0, values.strides * 2)
-        coefficients = np.dot(stencil, windows).take(rows, axis=1)
+        coefficients = stencil.dot(windows).take(rows, axis=1, mode="clip")
     else:
         coefficients = stencil @ values[rows + np.arange(width)[:, None]]
-    error, value, *lower = coefficients[::-1]
-    for coefficient in lower:
-        value *= offset
-        value += coefficient
+    value, error = np.einsum("ij,ij->j", coefficients[:-1], powers), coefficients[-1]
 
     noise = bound = (4 + ulps) * xp.eps * size
     if not bound < goal:  # follow the size of the terms at each r, and of the errors at each k

@@ -93,37 +93,55 @@ class Grid:
         lengths: tuple[float, float],
         cap: float,
         floor: float = 0,
+        farthest: float = math.inf,
     ) -> Samples:
-        """The terms for floor ≤ k ≤ cap, as far out as they matter."""
-        density, small = self.density, self.negligible
+        """The terms for floor ≤ k ≤ cap, as far out as they matter at distances ≤ `farthest`.
+
+        Without a floor, the first term also holds all those before it.
+        """
+        density, power = self.density, self.dim + (farthest < math.inf)
         stop = math.floor(min(math.log(cap), self._ceiling) * density) + 2
-        folds = self.folds
-        last = min(stop, self.index(1.7 * folds**0.5 / lengths[0]))
-        first = min(last - density, self.index(1 / lengths[1]) - int(folds / self.dim * density))
-        first -= first % 16
+        last = min(stop, self.index(1.7 * self.folds**0.5 / lengths[0]))
         if floor:
             first = self.index(floor)
             last = min(stop, max(last, first + 3 * density))  # past the fading in
-        terms, stretch = self.terms(function, first, last), 2 * density
-        count, size = len(terms), abs(terms).sum()
-        small = max(small, size * self.xp.eps**2 / density)
-        while not floor and (abs(terms[0]) > small or abs(terms[0]) > abs(terms[density // 2])):
+        else:
+            first = min(
+                last - density, self.index(1 / lengths[1]) - int(self.folds / power * density)
+            )
+            first -= first % 16
+        terms = self.terms(function, first, last)
+        sizes = abs(terms)
+        size = np.add.reduce(sizes)
+        small, stretch = max(self.negligible, size * self.xp.eps**2 / density), 2 * density
+        while not floor and not self._doubt(terms, first, farthest) <= small:
             if first < -self._ceiling * density:
-                raise AccuracyError(
-                    "The correlations reach too far: the PCF diverges, or nearly so."
-                )
+                raise AccuracyError("The correlations reach too far: the PCF diverges, or nearly.")
             terms = np.concatenate([self.terms(function, first - stretch, first), terms])
-            first, stretch = first - stretch, 2 * stretch
+            first, stretch, sizes = first - stretch, 2 * stretch, abs(terms)
+            size = sizes.sum()
+        if not floor:
+            terms[0] /= -self.xp.expm1(self.xp.number(-self.dim) / density)
         stretch = 2 * density
-        while not (complete := abs(terms[-density // 8 :]).max() <= small) and last < stop:
+        while not (complete := max(sizes[-density // 8 :].tolist()) <= small) and last < stop:
             further = min(stop, last + stretch)
             terms = np.concatenate([terms, self.terms(function, last, further)])
-            last, stretch = further, 2 * stretch
+            last, stretch, sizes = further, 2 * stretch, abs(terms)
+            size = sizes.sum()
         if not complete and stop >= self._ceiling * density and cap < math.inf:
-            terms = (
-                terms * math.nan
-            )  # beyond the range of floats: a wider arithmetic must take over
-        return Samples(first, terms, complete, size if len(terms) == count else abs(terms).sum())
+            terms = terms * math.nan  # beyond floats: a wider arithmetic must take over
+        return Samples(first, terms, complete, size)
+
+    def _doubt(self, terms: Any, first: int, farthest: float) -> Any:
+        """The error, as one term, of taking the transform and the wave to be flat before `first`."""
+        end, inner = terms[0], terms[self.density // 2]
+        if end != end:  # NaN: no further node would mend it
+            return 0
+        if abs(end) > abs(inner):
+            return math.inf
+        fall = self.xp.exp(self.xp.number(-self.dim * (self.density // 2)) / self.density)
+        phase = min(2 * (first / self.density + math.log(farthest)), 0)
+        return 4 * abs(end - inner * fall) + abs(end) * math.exp(phase)
 
     def at_origin(
         self, function: Callable[[Any], Any], lengths: tuple[float, float], floor: float = 0

@@ -71,9 +71,9 @@ class Inversion:
     ) -> Estimate:
         """The inverse of `function`, which is nil beyond `cap`."""
         grid, lengths = Grid(self.xp, transform.dim, refinement, self.goal), transform.lengths()
-        nearest = r[r.argmin()]
+        nearest, farthest = r[r.argmin()], float(r[r.argmax()]) or lengths[0]
         if nearest == 0 and cap == math.inf:
-            samples = grid.sample(function, lengths, 1e3 / lengths[0])
+            samples = grid.sample(function, lengths, 1e3 / lengths[0], 0, farthest)
             if samples.complete:
                 return self._inverted(grid, samples, transform, r)
             value, error, inside = r * 0, r * 0, r > 0
@@ -84,7 +84,9 @@ class Inversion:
                 )
             return Estimate(value, error)
         reach = min(window(self.xp).end * 1.5 * refinement / float(nearest or 1e-308), 1e308)
-        return self._inverted(grid, grid.sample(function, lengths, min(cap, reach)), transform, r)
+        return self._inverted(
+            grid, grid.sample(function, lengths, min(cap, reach), 0, farthest), transform, r
+        )
 
     def _inverted(self, grid: Grid, samples: Samples, transform: Transform, r: Any) -> Estimate:
         return invert(grid, samples, r, self.order, transform.ulps, self.goal)

@@ -63,8 +63,7 @@ class Call:
                 ratio[wanted], error[wanted] = self._precisely(r[wanted], error[wanted].max())
             worst = error.max()
         self.error = max(self.error, float(worst))
-        ratio *= self._poisson(r)
-        return ratio
+        return ratio * self._poisson(r)
 
     def _precisely(self, r: Any, error: float) -> Estimate:
         """Try again with as many more digits as were missing."""

@@ -135,7 +135,8 @@ class Transform:
         found = [x for kernel in self.kernels + self.random_kernels for x in kernel._lengths()] or [
             1
         ]
-        return float(min(found)), float(max(found))
+        # The ulps count convolutions, and a high power is that much wider than its kernel.
+        return float(min(found)), float(max(found)) * max(1, self.ulps / 32)
 
     def _kernel(self, node: Kernel, numbers: list[Any], places: list[int], drop: bool) -> Bound:
         twin = self.scalars.twin(node, self.dim, self.resolution)

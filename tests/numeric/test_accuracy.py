@@ -213,3 +213,8 @@ def test_plots(summary):
     assert_close(curve.get_ydata(), function(x))
     assert_close(poisson.get_ydata(), getattr(pa.Poisson(100), summary)()(x))
     assert 0.1 < (x[-1] if summary != "spectrum" else 10 / x[-1]) < 0.4
+
+
+def test_a_high_power_is_not_overlooked():
+    tall = 1e14 * kernels.Gaussian(1) ** 10**6
+    assert_close(inverted(tall + kernels.Gaussian(1), 4, np.zeros(1)), [101 / (2 * math.pi) ** 2])
