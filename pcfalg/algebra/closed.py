@@ -39,7 +39,7 @@ def closed_form(
     """The value of the expression, or with `cumulative` its integral over the ball of radius r."""
     rules_in(expression, place.dim)
     constant, rest = split_constant(expression)
-    total = [constant * (EXACT.ball_volume(place.dim) * r**place.dim if cumulative else 1)]
+    total = [tidy(constant) * (EXACT.ball_volume(place.dim) * r**place.dim if cumulative else 1)]
     loose: dict[Kernel, sp.Expr] = {}
     for term in indexed(_resolved(rest), True, _LONGEST, max_terms):
         term = named(term, {symbol.name for symbol in expression.free_symbols})

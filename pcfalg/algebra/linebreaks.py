@@ -68,7 +68,7 @@ def _cuts(units: list[tuple[str, float]], room: float) -> list[int]:
     """Where lines start: as late as fits, and as few brackets deep as possible."""
     cuts: list[int] = []
     options: list[tuple[float, float, int]] = []
-    depth, position, start = 0, 0.0, 0.0
+    depth, term, position, start = 0, 0, 0.0, 0.0
     for index, (token, size) in enumerate(units):
         spaced = index > 0 and units[index - 1][0] == " "
         operator = token in ("+", "-", "*")
@@ -82,6 +82,10 @@ def _cuts(units: list[tuple[str, float]], room: float) -> list[int]:
         ):
             cost = 2 * depth + {"+": 0, "-": 0, "*": 1}.get(token, 1.5)
             options.append((cost + 3 * (position - start < room / 4), -position, index))
+        if cuts and depth == 0 and spaced and token in ("+", "-") and cuts[-1] > term:
+            cuts.append(index)  # a term that was broken ends its line
+            start, options = position, []
+        term = index if depth == 0 and token in ("+", "-") else term
         depth += token.startswith(r"\left") - token.startswith(r"\right")
         position += size
         if position - start > room and options:

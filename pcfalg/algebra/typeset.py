@@ -70,7 +70,8 @@ class Printer(LatexPrinter):
     def in_order(self, expr: sp.Expr) -> str:
         """A summary's formula, from the shortest term, the Poisson one, to the longest."""
         terms = sorted(
-            expr.as_ordered_terms(), key=lambda term: (term.has(sp.Sum), sp.count_ops(term))
+            expr.as_ordered_terms(),
+            key=lambda term: (term.has(sp.Sum), sp.count_ops(term), str(term)),
         )
         return join(re.sub(r"^-(?! )", "- ", self._print(term)) for term in terms)
 
@@ -128,6 +129,10 @@ class Printer(LatexPrinter):
         number, rest = expr.as_coeff_Mul()
         if number.is_Float and abs(abs(number) - 1) < 1e-12:
             return self._print(rest if number > 0 else -rest)
+        for factor in expr.args:  # 1 / (2a + 2b) as 1 / (2 (a + b))
+            if factor.is_Pow and factor.exp == -1 and (split := factor.base.primitive())[0] > 1:
+                others = [other for other in expr.args if other != factor]
+                return self._print(sp.Mul(*others, 1 / split[0], 1 / split[1]))
         for case in expr.args:
             if case.is_Piecewise and len(case.args) == 2 and case.args[1].expr == 0:
                 value, where = case.args[0]

@@ -133,7 +133,7 @@ class Grid:
         return Samples(first, terms, complete, size)
 
     def _doubt(self, terms: Any, first: int, farthest: float) -> Any:
-        """The error, as one term, of taking the transform and the wave to be flat before `first`."""
+        """The error, as one term, of taking transform and wave to be flat before `first`."""
         end, inner = terms[0], terms[self.density // 2]
         if end != end:  # NaN: no further node would mend it
             return 0
