@@ -14,7 +14,7 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.rules import half_sphere, polar_angle, quadratic_form
 from pcfalg.arithmetic.window import window
 from pcfalg.errors import AccuracyError
-from pcfalg.numeric.grid import Estimate, Grid
+from pcfalg.numeric.grid import Estimate, grid_for
 from pcfalg.numeric.program import Transform
 
 Directions = tuple[list[Any], Any]
@@ -139,7 +139,7 @@ def _beats(
 def at_lags(transform: Transform, lags: Any, resolution: int) -> Estimate:
     """The inverse, at vectors, of the terms that depend on the direction."""
     xp, dim = transform.xp, transform.dim
-    grid, cut = Grid(xp, dim, resolution, transform.goal), window(xp)
+    grid, cut = grid_for(xp, dim, resolution, transform.goal), window(xp)
     distances = xp.sqrt((lags * lags).sum(1))
     cap = min(cutoff(transform), cut.end * resolution / max(float(distances.min()), 1e-300))
     first, terms, _, size = grid.sample(

@@ -128,7 +128,7 @@ def invert(
     error = abs(error)
     error += noise
     if len(origin):
-        value[origin], error[origin] = terms.sum(), bound
+        value[origin], error[origin] = np.add.reduce(terms), bound
     return Estimate(value, error)
 
 
@@ -141,9 +141,9 @@ def _correlated(
     absolute: bool = False,
 ) -> Any:
     """Σ_n terms[n] · taps[first + n + cell], for the cells of all runs in a row."""
-    closed, pieces = grid.index(window(grid.xp).end * grid.refinement) + 2, []
+    pieces = []
     for start, stop in runs:
-        used = min(len(terms), closed - start - first)
+        used = min(len(terms), grid.closed - start - first)
         if used <= 0:
             pieces.append(grid.xp.array(np.zeros(stop - start)))
             continue

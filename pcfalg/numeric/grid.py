@@ -74,6 +74,10 @@ class Grid:
         self.step = _constant(xp, dim) / self.density
         self.negligible = goal / (300 * self.density)
         self.folds = 9 - (math.log(goal) if goal > 1e-300 else float(xp.log(goal)))
+        self.closed = self.index(window(xp).end * refinement) + 2
+        """The index of kr from which the window is 0."""
+        self._fall = xp.number(xp.exp(xp.number(-dim * (self.density // 2)) / self.density))
+        self._tail = xp.number(-1 / xp.expm1(xp.number(-dim) / self.density))
         self._ceiling = 600 / max(dim, 2) if xp.digits <= 16 else 800
         """The largest |log k| at which k**d and k² are safe."""
 
@@ -112,7 +116,7 @@ class Grid:
             first -= first % 16
         terms = self.terms(function, first, last)
         sizes = abs(terms)
-        size = np.add.reduce(sizes)
+        size = self.xp.number(np.add.reduce(sizes))
         small, stretch = max(self.negligible, size * self.xp.eps**2 / density), 2 * density
         while not floor and not self._doubt(terms, first, farthest) <= small:
             if first < -self._ceiling * density:
@@ -121,7 +125,7 @@ class Grid:
             first, stretch, sizes = first - stretch, 2 * stretch, abs(terms)
             size = sizes.sum()
         if not floor:
-            terms[0] /= -self.xp.expm1(self.xp.number(-self.dim) / density)
+            terms[0] *= self._tail
         stretch = 2 * density
         while not (complete := max(sizes[-density // 8 :].tolist()) <= small) and last < stop:
             further = min(stop, last + stretch)
@@ -134,14 +138,13 @@ class Grid:
 
     def _doubt(self, terms: Any, first: int, farthest: float) -> Any:
         """The error, as one term, of taking transform and wave to be flat before `first`."""
-        end, inner = terms[0], terms[self.density // 2]
+        end, inner = terms.item(0), terms.item(self.density // 2)
         if end != end:  # NaN: no further node would mend it
             return 0
         if abs(end) > abs(inner):
             return math.inf
-        fall = self.xp.exp(self.xp.number(-self.dim * (self.density // 2)) / self.density)
         phase = min(2 * (first / self.density + math.log(farthest)), 0)
-        return 4 * abs(end - inner * fall) + abs(end) * math.exp(phase)
+        return 4 * abs(end - inner * self._fall) + abs(end) * math.exp(phase)
 
     def at_origin(
         self, function: Callable[[Any], Any], lengths: tuple[float, float], floor: float = 0
@@ -166,6 +169,9 @@ class Grid:
             value + tail,
             error + 10 * abs(tail - check) + abs(tail) * 8 * self.xp.eps / (rates[0] * span),
         )
+
+
+grid_for = lru_cache(maxsize=64)(Grid)
 
 
 def converge(

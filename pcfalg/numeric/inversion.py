@@ -14,7 +14,7 @@ from typing import Any
 from pcfalg.arithmetic.window import window
 from pcfalg.numeric.directions import anisotropic_part, cutoff
 from pcfalg.numeric.filter import invert
-from pcfalg.numeric.grid import Estimate, Function, Grid, Samples, converge, total
+from pcfalg.numeric.grid import Estimate, Function, Grid, Samples, converge, grid_for, total
 from pcfalg.numeric.program import Program, Transform
 from pcfalg.numeric.resonance import Resonance
 from pcfalg.numeric.scalars import Scalars
@@ -70,7 +70,7 @@ class Inversion:
         self, transform: Transform, function: Any, r: Any, refinement: int, cap: float = math.inf
     ) -> Estimate:
         """The inverse of `function`, which is nil beyond `cap`."""
-        grid, lengths = Grid(self.xp, transform.dim, refinement, self.goal), transform.lengths()
+        grid, lengths = grid_for(self.xp, transform.dim, refinement, self.goal), transform.lengths()
         nearest, farthest = r[r.argmin()], float(r[r.argmax()]) or lengths[0]
         if nearest == 0 and cap == math.inf:
             samples = grid.sample(function, lengths, 1e3 / lengths[0], 0, farthest)
@@ -127,7 +127,7 @@ class Inversion:
             first = min(self.first.kernels[index]._wave_scale() for index in groups[number])
             refinement = 8 * resolution * 2 ** round(math.log2(reach / first))
             cap, spread = cut.end / float(scales[number]), 12 * float(reach)
-        grid = Grid(self.xp, transform.dim, refinement, self.goal)
+        grid = grid_for(self.xp, transform.dim, refinement, self.goal)
         if number == 0:
             return self._lowest(transform, grid, share, cap, 16 * float(reach))
         split = [kernel for group in members[:number] for kernel in group]
@@ -140,7 +140,7 @@ class Inversion:
     ) -> Function:
         """The first regime. Below k = window.end / scale a coarse grid serves."""
         cut, lengths = window(self.xp), transform.lengths()
-        coarse = Grid(self.xp, transform.dim, 2 * transform.resolution, self.goal)
+        coarse = grid_for(self.xp, transform.dim, 2 * transform.resolution, self.goal)
 
         def function(k: Any) -> Any:
             return transform.at(transform.radial(k)) * share(k)

@@ -84,6 +84,8 @@ class Transform:
         self.kernels: list[Any] = []
         """The twins of the kernels, apart from those under an expectation."""
         self.random_kernels: list[Any] = []
+        self.work = 1
+        """The number of bodies of expectations that one reading evaluates."""
         self.bound: list[Bound] = []
         value = scalars.values.__getitem__
         for bind, node, slots, places, drop in program.steps:
@@ -234,7 +236,7 @@ class Transform:
             )
             for x in map(scalars.wide.number, nodes)
         ]
-        self.work = sum(body.work for body in bodies) + self.work
+        self.work += sum(body.work for body in bodies)
         if self.work > 200_000:
             raise AccuracyError(
                 f"{node!r} needs too many quadrature nodes. Give a mark a finite law."
@@ -255,9 +257,6 @@ class Transform:
         # A series needs its distance from criticality more exactly than quadrature gives it.
         size = size if mass is None else scalars.raw(mass)
         return Bound(size, max(body.ulps for body in bodies) + 4, step)
-
-    work = 1
-    """The number of bodies of expectations that one reading evaluates."""
 
 
 def _same_as(place: int) -> Step:
