@@ -151,7 +151,7 @@ def test_no_row_is_dropped_in_silence(read, row, cause, header, position):
         ("x,y,z\n1,2,0\n2,3,0", None, "'z' does not vary"),
         ("", WINDOW, "no rows"),
         ("just words", WINDOW, "no row of numbers"),
-        (gzip.compress(b"x,y\n1,2"), WINDOW, "gzip"),
+        (gzip.compress(b"x,y\n1,2", mtime=0), WINDOW, "gzip"),
         ("x,y\n1,2".encode("utf-16")[:-1], WINDOW, "UTF-16"),
     ],
 )
