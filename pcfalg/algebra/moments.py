@@ -6,23 +6,20 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from pcfalg.algebra.conditions import Condition
+from pcfalg.algebra.exact import EXACT
 
 if TYPE_CHECKING:
     from pcfalg.algebra.laws import Distribution
 
 
-def _rising(x: sp.Expr, s: sp.Expr) -> sp.Expr:
-    return sp.rf(x, s) if s.is_Integer else sp.gamma(x + s) / sp.gamma(x)
-
-
 # For each family, in the order of its parameters: E[X**s], and a margin that is positive exactly
 # where that moment is finite.
 _POWERS: dict[str, Callable[..., tuple[sp.Expr, sp.Expr]]] = {
-    "Beta": lambda s, a, b: (_rising(a, s) / _rising(a + b, s), a + s),
-    "ChiSquared": lambda s, n: (2**s * _rising(n / 2, s), n / 2 + s),
+    "Beta": lambda s, a, b: (EXACT.rising(a, s) / EXACT.rising(a + b, s), a + s),
+    "ChiSquared": lambda s, n: (2**s * EXACT.rising(n / 2, s), n / 2 + s),
     "Exponential": lambda s, rate: (sp.gamma(1 + s) / rate**s, 1 + s),
-    "Gamma": lambda s, shape, scale: (scale**s * _rising(shape, s), shape + s),
-    "GammaInverse": lambda s, shape, scale: (scale**s * _rising(shape, -s), shape - s),
+    "Gamma": lambda s, shape, scale: (scale**s * EXACT.rising(shape, s), shape + s),
+    "GammaInverse": lambda s, shape, scale: (scale**s * EXACT.rising(shape, -s), shape - s),
     "LogNormal": lambda s, mean, sd: (sp.exp(s * mean + (s * sd) ** 2 / 2), sp.S.One),
     "Pareto": lambda s, least, index: (index * least**s / (index - s), index - s),
     "Rayleigh": lambda s, scale: ((2 * scale**2) ** (s / 2) * sp.gamma(1 + s / 2), 2 + s),

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 
-def _special() -> Any:
+def scipy_special() -> Any:
+    """Imported on first use: it would be a third of the import time of the whole package."""
     from scipy import special
 
     return special
@@ -17,7 +18,7 @@ def _special() -> Any:
 def rising(x: Any, s: Any) -> Any:
     """Γ(x + s) / Γ(x). SciPy's `poch` loses three digits for x in the thousands."""
     if np.ndim(x) or x < 100 or abs(s) > x / 4:
-        return _special().poch(x, s)
+        return scipy_special().poch(x, s)
 
     def stirling(z: float) -> float:
         return (1 / 12 - (1 / 360 - 1 / (1260 * z * z)) / (z * z)) / z
@@ -38,18 +39,18 @@ def wave(order: float, x: Any) -> Any:
     """Γ(order + 1) (2/x)**order J_order(x), which is 1 at 0."""
     x = np.abs(x)
     if order in (-0.5, 0):
-        return _special().j0(x) if order == 0 else np.cos(x)
+        return scipy_special().j0(x) if order == 0 else np.cos(x)
     near = x * x <= 4 * (order + 1)
     values, far = np.empty(np.shape(x)), x[~near]
     values[near] = 1 - _series(order, x[near] ** 2 / 4)
     if order == 0.5:
         values[~near] = np.sin(far) / far
     elif order == 1:
-        values[~near] = 2 * _special().j1(far) / far
+        values[~near] = 2 * scipy_special().j1(far) / far
     elif order == 1.5:
         values[~near] = 3 * (np.sin(far) / far - np.cos(far)) / far**2
     else:
-        values[~near] = _front(order, far) * _special().jv(order, far)
+        values[~near] = _front(order, far) * scipy_special().jv(order, far)
     return values
 
 
@@ -70,7 +71,7 @@ def damped_wave(order: float, x: Any) -> Any:
     near = x * x <= 4 * (order + 1)
     far = np.where(near, 1.0, x)
     asymptotic = (1 - (4 * order**2 - 1) / (8 * far)) / np.sqrt(2 * np.pi * far)
-    scaled = np.where(far > 1e9, asymptotic, _special().ive(order, far))
+    scaled = np.where(far > 1e9, asymptotic, scipy_special().ive(order, far))
     series = np.exp(-x) * (1 - _series(order, -(np.where(near, x, 0) ** 2) / 4))
     return np.where(near, series, _front(order, far) * scaled)
 
@@ -86,7 +87,7 @@ def _asymptotic(order: float) -> Any:
 def _mended(order: float, x: Any, values: Any) -> Any:
     """Asymptotic values, replaced where x is too small for them."""
     if order % 1 == 0 and (near := np.abs(x) < 20 + order**2).any():
-        z, special = x[near], _special()
+        z, special = x[near], scipy_special()
         if order > 1 or np.iscomplexobj(z):
             scaled = special.hankel1e(order, z)
         else:
@@ -124,7 +125,7 @@ def matern(order: float, x: Any, shift: float = 0) -> Any:
     x = np.asarray(x, float)
     if order >= 20:
         return _gamma_mixture(order, x) / _gamma_mixture(order, np.zeros(())) / rising(order, shift)
-    special = _special()
+    special = scipy_special()
     at_zero = 1 / special.poch(order, shift) if order > 0 else np.inf
     inner = np.clip(x, 1e-290, 2e3)
     with np.errstate(over="ignore", invalid="ignore"):

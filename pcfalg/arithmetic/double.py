@@ -26,9 +26,7 @@ class Double:
 
     @cached_property
     def special(self) -> Any:
-        from scipy import special  # a third of the import time of the whole package
-
-        return special
+        return bessel.scipy_special()
 
     def array(self, values: Any) -> Any:
         return np.asarray(values, float)

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ import sympy as sp
 from scipy import stats
 
 import pcfalg as pa
+from benchmarks.harness import peak_memory
 from pcfalg import Cluster, Generation, correlations, counts, kernels
 
 SQUARE = pa.Box([0, 0], [1, 1])
@@ -21,15 +21,6 @@ def after(count, kernel=NEAR, n=1, start=None, **step):
     return pa.Iterated(start or pa.Poisson(100), Generation(Cluster(count, kernel), **step), n=n)
 
 
-def peak_bytes(run):
-    tracemalloc.start()
-    try:
-        run()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
 @pytest.mark.parametrize(
     "process",
     [
@@ -39,7 +30,7 @@ def peak_bytes(run):
     ],
 )
 def test_a_wide_kernel_gives_a_poisson_pattern_without_padding(process):
-    assert peak_bytes(lambda: pa.simulate(process, SQUARE, rng=1)) < 2e7
+    assert peak_memory(lambda: pa.simulate(process, SQUARE, rng=1)) < 2e7
     assert pa.validate(process, SQUARE, against=pa.Poisson(100), rng=1).passed
 
 
@@ -126,7 +117,7 @@ def test_memory_is_in_proportion_to_the_points():
         assert len(pattern) == pytest.approx(250_000, rel=0.03)
         pa.estimate.K(pattern, [0.005, 0.01])
 
-    assert peak_bytes(work) < 400 * 250_000
+    assert peak_memory(work) < 400 * 250_000
 
 
 def test_the_estimates_from_a_simulation_do_not_depend_on_the_other_distances():
@@ -175,7 +166,7 @@ def test_a_large_simulation_is_refused_before_any_allocation(process):
             pa.simulate(process, SQUARE)
 
     refused()  # whatever it imports is not counted
-    assert peak_bytes(refused) < 2e6
+    assert peak_memory(refused) < 2e6
 
 
 def test_max_points_moves_the_limit():
