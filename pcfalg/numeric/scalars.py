@@ -7,7 +7,7 @@ symbols of our own.
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, singledispatch
 from typing import Any
 
 import mpmath
@@ -48,13 +48,13 @@ class Tape:
             self.curves[expr] = Formula(expr, (*self.inputs, r))
             return expr
         self._blank.clear()
-        for node in postorder([expr], lambda x: () if x in self.slots else _operation(x)[1]):
+        for node in postorder([expr], lambda x: () if x in self.slots else operation_of(x)[1]):
             if node not in self.slots:
                 self.slots[node] = self._compile(node)
         return expr
 
     def _compile(self, node: sp.Expr) -> int:
-        operation, arguments = _operation(node)
+        operation, arguments = operation_of(node)
         places = [self.slots[argument] for argument in arguments]
         if operation is None:
             self._constants.append((self._size, node))
@@ -124,7 +124,8 @@ def _number(xp: Any, constant: sp.Expr) -> Any:
     return value if value or constant.is_zero else math.copysign(5e-324, constant / abs(constant))
 
 
-def _operation(node: sp.Expr) -> tuple[Any, Sequence[sp.Expr]]:
+@singledispatch
+def operation_of(node: sp.Expr) -> tuple[Any, Sequence[sp.Expr]]:
     """How to compute a node, or what makes that from the node; and from which arguments."""
     if node.func in _BINARY:
         return _BINARY[node.func], node.args
