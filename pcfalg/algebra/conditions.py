@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
+from pcfalg.algebra.lock import SYMPY
 from pcfalg.algebra.scalars import (
     ROUNDING,
     Scalar,
@@ -55,7 +56,8 @@ class Condition:
 
     def settle(self) -> bool:
         """Raise if the rule is broken; otherwise say whether it is known to hold."""
-        verdict = self._verdict()
+        with SYMPY:
+            verdict = self._verdict()
         if verdict is False:
             raise self.error(self.value, self.bound)
         return verdict is True
@@ -80,7 +82,9 @@ class Condition:
             return self.holds(sp.N(difference), 0)
         if not self.symbols:
             slack = 1e-45 if precision_of(self.value, self.bound) is None else ROUNDING
-            value, bound = (x if x.is_Number else x.evalf(50) for x in (self.value, self.bound))
+            value, bound = _number(self.value), _number(self.bound)
+            if value is None or bound is None:
+                return None
             return bool(value.is_extended_real and self.holds(value, bound, slack))
         known: bool | None = {
             ">": lambda: difference.is_positive,
@@ -92,9 +96,21 @@ class Condition:
         return known
 
 
+def _number(value: sp.Expr) -> sp.Expr | None:
+    """A constant to 50 digits. None leaves it to the numerics, which can add more than SymPy."""
+    if value.is_Number:
+        return value
+    try:
+        number = value.evalf(50, strict=True)
+    except (ArithmeticError, ValueError, TypeError):
+        return None
+    return number if number != 0 and all(x.is_Number for x in number.as_real_imag()) else None
+
+
 def _show(value: Scalar) -> str:
-    exact = isinstance(value, sp.Expr) and (value.is_Rational or not value.is_number)
-    return str(value) if exact or not sp.N(value).is_real else f"{float(value):.15g}"
+    with SYMPY:
+        exact = isinstance(value, sp.Expr) and (value.is_Rational or not value.is_number)
+        return str(value) if exact or not sp.N(value).is_real else f"{float(value):.15g}"
 
 
 def positive(name: str, value: sp.Expr) -> list[Condition]:

@@ -1,6 +1,7 @@
 """Any precision, on NumPy arrays of mpmath numbers."""
 
-from functools import cache
+import threading
+import weakref
 from typing import Any
 
 import mpmath
@@ -26,7 +27,7 @@ class Multi:
     where = staticmethod(np.where)
 
     def __init__(self, digits: int) -> None:
-        self.digits, self.mp = digits, mpmath.mp.clone()
+        self.digits, self.mp = digits, mpmath.MPContext()
         mp = self.mp
         mp.dps = digits
         self.eps, self.pi, self.i, self.inf = +mp.eps, +mp.pi, mp.j, mp.inf
@@ -137,6 +138,26 @@ class Multi:
         return 2 * (x / 2) ** order * self.mp.besselk(order, x)
 
 
-@cache
+class _Lease:
+    """One thread's arithmetics. They pass to another when it ends, with all cached for them."""
+
+    def __init__(self) -> None:
+        try:
+            self.known = _spare.pop()
+        except IndexError:
+            self.known = {}
+        weakref.finalize(self, _spare.append, self.known)
+
+
+_spare: list[dict[int, Multi]] = []
+_thread = threading.local()
+
+
 def multi(digits: int) -> Multi:
-    return Multi(digits)
+    """No two threads share one, since mpmath's functions change its precision as they work."""
+    if not hasattr(_thread, "lease"):
+        _thread.lease = _Lease()
+    known = _thread.lease.known
+    if digits not in known:
+        known[digits] = Multi(digits)
+    return known[digits]

@@ -1,18 +1,22 @@
 """A summary, compiled: its plan, and the rules that each call's numbers must pass."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import sympy as sp
 
 from pcfalg.algebra.conditions import Condition, assumed
+from pcfalg.algebra.lock import SYMPY
+from pcfalg.algebra.scalars import ROUNDING
 from pcfalg.algebra.transform import kernels_in
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.errors import AccuracyError, Error, ModelError
-from pcfalg.numeric.grid import Function
+from pcfalg.numeric.grid import BeyondFloats, Estimate, Function
 from pcfalg.numeric.plans import Plan
-from pcfalg.numeric.scalars import Scalars, Tape
+from pcfalg.numeric.rounding import Cancellation
+from pcfalg.numeric.scalars import Scalars, Tape, instance, no_value
 
 _SIDES = {">": 1, "<": -1}
 
@@ -24,6 +28,10 @@ class Ready(NamedTuple):
     scalars: Scalars
     intensity: Any
     compiled: "Compiled"
+
+
+def _unknown(r: Any) -> Estimate:
+    raise BeyondFloats
 
 
 class Compiled:
@@ -46,7 +54,7 @@ class Compiled:
             process.intensity if process._occupied.symbols <= given else sp.S.One
         )
         self.plan: Plan = summary._plan(self.tape, self.dim, lags, 500 if lags or slow else 40)
-        kernels = kernels_in(process)
+        self.kernels = kernels = kernels_in(process)
         self.by_quadrature = any(kernel._by_quadrature for kernel in kernels)
         self.drifting = [x for x in kernels if not x._even and x.free_symbols <= given]
         for kernel in self.drifting:
@@ -55,17 +63,52 @@ class Compiled:
     def _slot(self, expr: sp.Expr) -> int:
         return self.tape.slots[self.tape.add(expr)]
 
-    def bind(self, values: Sequence[Any], xp: Any, wide: Any, goal: float) -> Ready:
-        scalars = Scalars(self.tape, values, xp, wide)
-        slots = scalars.values
-        for value in slots if wide is DOUBLE else ():
-            if not 1e-140 < abs(value) < 1e140 and value != 0:
-                raise OverflowError
+    def bind(
+        self, values: Sequence[Any], xp: Any, wide: Any, goal: float, final: bool = False
+    ) -> Ready:
+        slots = self.tape.attempt(wide, values, max(goal / 4, 16 * wide.eps), final)
+        if wide is DOUBLE:
+            for value in slots:
+                if not 1e-140 < abs(value) < 1e140 and value != 0:
+                    raise OverflowError
+        else:
+            self._require(slots, lambda x: x == x)
         for rule, side, place, bound in self.rules:
             value, limit = slots[place], slots[bound]
-            if not (side * (value - limit) > 1e-9 * abs(limit) or rule.holds(value, limit)):
+            if side * (value - limit) > 1e-9 * abs(limit) or rule.holds(value, limit):
+                continue
+            if wide is DOUBLE or not self._on_bound(rule, values, place, bound):
                 raise rule.error(value, limit)
-        return Ready(self.plan.bind(scalars, goal), scalars, xp.number(slots[self.intensity]), self)
+        if wide is not DOUBLE:
+            self._require(slots, lambda x: abs(x) < wide.inf)
+        scalars = Scalars(self.tape, values, xp, wide, slots)
+        beyond = xp is DOUBLE and wide is not DOUBLE and self._beyond_floats(values, slots)
+        function = _unknown if beyond else self.plan.bind(scalars, goal)
+        return Ready(function, scalars, xp.number(slots[self.intensity]), self)
+
+    def _beyond_floats(self, values: Sequence[Any], slots: Sequence[Any]) -> bool:
+        """Whether a weight that underflows may belong to a kernel so narrow that it matters."""
+        weights = (abs(slots[place]) for place in self.tape.outputs)
+        if slots[self.intensity] < 1e250 and not any(0 < x < 1e-290 for x in weights):
+            return False
+        given = dict(zip(self.tape.inputs, map(float, values), strict=True))
+        for kernel in self.kernels:
+            with suppress(ArithmeticError, Error):
+                twin = instance(kernel, dict.fromkeys(kernel.free_symbols, 1.0) | given)
+                if min(twin._prepared(DOUBLE, self.dim, 1)._lengths()) < 1e-250 ** (1 / self.dim):
+                    return True
+        return False
+
+    def _require(self, slots: Sequence[Any], sound: Callable[[Any], bool]) -> None:
+        for expr, place in self.tape.slots.items():
+            if place in self.tape.outputs and not expr.is_Number and not sound(slots[place]):
+                raise no_value(expr)
+
+    def _on_bound(self, rule: Condition, values: Sequence[Any], place: int, bound: int) -> bool:
+        """Whether only rounding takes a value past a bound that it may reach, as 1 - p - q."""
+        slots, errors = self.tape.bounded(DOUBLE, list(map(float, values)))
+        gap, error = abs(slots[place] - slots[bound]), errors[place] + errors[bound]
+        return bool(rule.relation[-1] == "=" and gap <= 8 * error < ROUNDING)
 
 
 class Variants:
@@ -89,26 +132,40 @@ class Variants:
             shape = {s: x for s, x in pairs if s in self._dimensions or (not x and s.is_nonzero)}
         key = (digits, slow, *shape.items())
         if key not in self._known:
-            summary = self.summary.subs({s: int(x) if x % 1 == 0 else x for s, x in shape.items()})
-            summary = summary._widened(digits) if digits else summary
-            self._known[key] = Compiled(summary, self.symbols, self.lags, slow)
+            with SYMPY:
+                whole = {s: int(x) if x % 1 == 0 else x for s, x in shape.items()}
+                summary = self.summary.subs(whole)
+                summary = summary._widened(digits) if digits else summary
+                if key not in self._known:
+                    self._known[key] = Compiled(summary, self.symbols, self.lags, slow)
         return self._known[key]
 
     def bind(self, numbers: Sequence[float], digits: int, goal: float) -> Ready:
         """With `digits` 0, in double precision, though with wider scalars if they need it."""
+        compiled = self.compiled(numbers)
         if not digits:
-            compiled = self.compiled(numbers)
             try:
                 return compiled.bind(numbers, DOUBLE, DOUBLE, goal)
             except (ArithmeticError, TypeError, ModelError):
                 pass
-        xp, wide = (multi(digits), multi(digits + 30)) if digits else (DOUBLE, multi(50))
-        compiled = self.compiled(numbers, wide.digits, slow=bool(digits))
-        try:
-            return compiled.bind(list(map(wide.number, numbers)), xp, wide, goal)
-        except (ArithmeticError, TypeError, ModelError) as problem:
-            # Building the model with these numbers gives the message that names the parameter.
-            self.summary.subs(dict(zip(self.symbols, numbers, strict=True)))
-            if isinstance(problem, Error):
-                raise
-            raise AccuracyError(f"The model has no value at {numbers}: {problem!r}.") from problem
+        xp = multi(digits) if digits else DOUBLE
+        ladder = compiled.tape.ladder(digits + 30 if digits else 50)
+        for wide in map(multi, ladder):
+            compiled = self.compiled(numbers, wide.digits, slow=bool(digits))
+            final, values = wide.digits == ladder[-1], list(map(wide.number, numbers))
+            try:
+                return compiled.bind(values, xp, wide, goal, final)
+            except Cancellation:
+                problem: Exception = AccuracyError(
+                    f"A parameter cancels beyond {wide.digits} digits at {numbers}. Simplify it."
+                )
+            except (ArithmeticError, TypeError, ModelError) as caught:
+                problem = caught
+                break
+        # Building the model with these numbers gives the message that names the parameter.
+        with SYMPY, suppress(ArithmeticError, TypeError):
+            if compiled.tape.is_plain or not isinstance(problem, Error):
+                self.summary.subs(dict(zip(self.symbols, numbers, strict=True)))
+        if isinstance(problem, Error):
+            raise problem
+        raise AccuracyError(f"The model has no value at {numbers}: {problem!r}.") from problem

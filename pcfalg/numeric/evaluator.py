@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from pcfalg.algebra.lock import SYMPY
 from pcfalg.algebra.node import check_names, names
 from pcfalg.algebra.scalars import Scalar, is_scalar
 from pcfalg.algebra.transform import kernels_in
 from pcfalg.errors import AccuracyError, InputError, ModelError
 from pcfalg.kernels import Symbolic
+from pcfalg.numeric.arrays import holds_a_mask, masked, refuse_times
 from pcfalg.numeric.compiled import Variants
 from pcfalg.numeric.precision import Call
+from pcfalg.numeric.scalars import evaluate
 
 
 class Report(NamedTuple):
@@ -29,7 +32,8 @@ class Evaluator:
     """A summary as a fast function `f(r, *values)`, from `lambdify`.
 
     Every call checks the values and returns float64 in the shape of `r`, with an error of at most
-    `tol` times the larger of the value and the value for a Poisson process. It can be pickled.
+    `tol` times the larger of the value and the value for a Poisson process. It can be pickled,
+    and shared between threads. A masked `r` gives a masked result.
 
     >>> sigma = sp.Symbol("sigma", positive=True)
     >>> f = pa.Thomas(25, 4, sigma).pcf().lambdify(sigma)
@@ -38,15 +42,17 @@ class Evaluator:
     """
 
     def __init__(self, summary: Any, symbols: Sequence[sp.Symbol], tol: float) -> None:
-        _check_request(summary, symbols, tol)
-        self._summary, self._symbols, self._tol = summary, tuple(symbols), float(tol)
-        self._at_distances = Variants(summary, self._symbols, lags=False)
+        with SYMPY:
+            _check_request(summary, symbols, tol)
+            self._summary, self._symbols, self._tol = summary, tuple(symbols), float(tol)
+            self._at_distances = Variants(summary, self._symbols, lags=False)
 
     @cached_property
     def _at_lags(self) -> Variants | None:
         if all(kernel._isotropic for kernel in kernels_in(self._summary)):
             return None
-        return Variants(self._summary, self._symbols, lags=True)
+        with SYMPY:
+            return Variants(self._summary, self._symbols, lags=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Evaluator, (self._summary, self._symbols, self._tol)
@@ -65,6 +71,10 @@ class Evaluator:
         'closed form'
         """
         r = _real_array(r, self._summary._argument.name)
+        if type(r) is not np.ndarray:
+            shown = ~np.ma.getmaskarray(r)
+            report = self.report(r.data[shown], *values)
+            return report._replace(values=_spread(report.values, shown))
         return self._run(self._at_distances, r.reshape(-1), r.shape, values)
 
     def at(self, lags: Any, *values: Scalar) -> Any:
@@ -79,6 +89,9 @@ class Evaluator:
             _real_array(lags, "lags"),
             self._at_distances.compiled(self._numbers(values)).dim,
         )
+        if lags.shape[-1:] == (dim,) and type(lags) is not np.ndarray:
+            shown = ~np.ma.getmaskarray(lags).any(-1)
+            return _spread(self.at(lags.data[shown], *values), shown)
         if lags.shape[-1:] != (dim,) or not np.isfinite(lags).all():
             raise InputError(f"lags must be finite and of shape (..., {dim}); got {lags!r}.")
         if dim == 1 or self._at_lags is None:
@@ -98,26 +111,47 @@ class Evaluator:
 
 
 def _number(symbol: sp.Symbol, value: Scalar) -> float:
-    if type(value) not in (float, int):
+    if type(value) not in (float, int, np.float64):
         value = value[()] if isinstance(value, np.ndarray) else value
-        symbolic = isinstance(value, sp.Expr) and not (value.is_number and value.is_extended_real)
-        if symbolic or not is_scalar(value):
-            raise InputError(f"{symbol} must be one real number; got {value!r}.")
+        if not isinstance(value, list | tuple):
+            refuse_times(value, str(symbol))
+        with SYMPY:
+            symbolic = isinstance(value, sp.Expr) and not value.is_number
+            if symbolic or not is_scalar(value) or getattr(value, "is_extended_real", 0) is False:
+                raise InputError(f"{symbol} must be one real number; got {value!r}.")
+        if isinstance(value, sp.Expr) and not value.is_Number:
+            value = evaluate(value)
     if not math.isfinite(value):
         raise ModelError(f"{symbol} must be finite; got {value}.")
     return float(value)
 
 
 def _real_array(values: Any, name: str) -> Any:
+    """Floats, in a masked array if there was a mask."""
+    if type(values) is np.ndarray and values.dtype.kind == "f":
+        return values.astype(float, copy=False)
     try:
-        array = np.asarray(values)
-        if array.dtype.kind in "fiuO":
-            return array.astype(float, copy=False)
-    except (TypeError, ValueError):
+        array = masked(values) if holds_a_mask(values) else np.asarray(values)
+        refuse_times(array, name)
+        if array.dtype.kind in "fiu":
+            return array.astype(float)
+        if array.dtype.kind == "O":
+            with SYMPY:
+                return array.astype(float)
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(
         f"{name} must hold real numbers; got {values!r}. For a formula, use .closed_form()."
     )
+
+
+def _spread(values: Any, shown: Any) -> Any:
+    """A masked array with `values` in the places that are `shown`."""
+    data = np.full(np.shape(shown), np.nan)
+    data[shown] = values
+    return np.ma.array(data, mask=~shown)[()]
 
 
 def _check_request(summary: Any, symbols: Sequence[sp.Symbol], tol: float) -> None:

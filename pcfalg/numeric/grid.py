@@ -19,6 +19,13 @@ TOO_HARD = (
 )
 
 
+class BeyondFloats(AccuracyError):
+    """The frequencies that matter are too high for floats."""
+
+    def __str__(self) -> str:
+        return "The lengths are too small for floating point. Choose a smaller unit of length."
+
+
 class Estimate(NamedTuple):
     """Values, and a bound on their error: one for all, or one for each."""
 
@@ -104,6 +111,8 @@ class Grid:
         Without a floor, the first term also holds all those before it.
         """
         density, power = self.density, self.dim + (farthest < math.inf)
+        if math.log(min(cap, max(floor, 1 / lengths[0]))) > self._ceiling - 5:
+            raise BeyondFloats
         stop = math.floor(min(math.log(cap), self._ceiling) * density) + 2
         last = min(stop, self.index(1.7 * self.folds**0.5 / lengths[0]))
         if floor:

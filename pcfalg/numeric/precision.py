@@ -12,7 +12,8 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.errors import AccuracyError, InputError
 from pcfalg.numeric.compiled import Variants
-from pcfalg.numeric.grid import Estimate
+from pcfalg.numeric.grid import BeyondFloats, Estimate
+from pcfalg.numeric.scalars import evaluate
 from pcfalg.numeric.table import in_blocks, tabulated
 
 _MOST_DIGITS = 64
@@ -55,7 +56,10 @@ class Call:
         if not self.variants.lags and not r[r.argmin()] >= 0:
             name = self.summary._argument.name
             raise InputError(f"{name} must not be negative or NaN; got {r[~(r >= 0)][0]}.")
-        ratio, error = self.summary._relative(self.ready.function, DOUBLE, r, self.dim)
+        try:
+            ratio, error = self.summary._relative(self.ready.function, DOUBLE, r, self.dim)
+        except BeyondFloats:
+            ratio, error = np.full((2, len(r)), math.nan)
         worst = error[error.argmax()]
         if not worst <= self.tol:
             error = _measured(r, ratio, error)
@@ -100,12 +104,11 @@ def to_digits(variants: Variants, r: sp.Expr, digits: int) -> Any:
         goal = xp.number(10) ** (4 - working if working else -min(digits + 2, 14))
         with np.errstate(all="ignore"):
             ready = variants.bind([], working, goal)
-            distance = xp.array([xp.number(r if r.is_Number else r.evalf(xp.digits + 5))])
+            distance = xp.array([evaluate(r, xp=xp)])
             (ratio,), (error,) = summary._relative(ready.function, xp, distance, compiled.dim)
         error += 0 if compiled.plan.route == "closed form" else goal / 100
         value = ratio * summary._poisson(xp, distance[0], compiled.dim, ready.intensity)
         vanishes = working == attempts[-1] and abs(ratio) <= error < 1e-150
         if vanishes or abs(ratio) == xp.inf or error * 10 ** (digits + 1) <= abs(ratio):
-            with mpmath.workdps(digits + 2):
-                return mpmath.mpf(0 if vanishes else value)
+            return mpmath.mpf(0 if vanishes else value, dps=digits + 2)
     raise AccuracyError(f"The value cannot be found to {digits} digits. Ask for fewer.")

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pcfalg.errors import AccuracyError, InputError
+from pcfalg.numeric.arrays import holds_a_mask, masked, refuse_times
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -58,8 +59,22 @@ def require_tolerance(tol: float) -> None:
         raise AccuracyError(f"tol must be at least 1e-11 in double precision; got {tol}.")
 
 
+def unmasked(values: Any, name: str) -> Any:
+    """`values`, if nothing is lost by taking them for plain numbers."""
+    try:
+        hidden = holds_a_mask(values) and np.ma.is_masked(masked(values))
+        array = None if hidden else np.asarray(values)
+    except ValueError:  # ragged, which the caller reports
+        return values
+    if hidden:
+        raise InputError(f"{name} must have no masked entries. Drop or fill those first.")
+    refuse_times(array, name)
+    return values
+
+
 def locations(points: Any, dim: int) -> Floats:
     """`points` as floats of shape (..., dim). On the line the last axis may be left out."""
+    points = unmasked(points, "points")
     try:
         array = np.asarray(points)
         if array.dtype.kind not in "iufO":

@@ -16,7 +16,7 @@ from pcfalg.algebra.scalars import is_scalar, scalar
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.errors import AccuracyError, InputError, LimitError, ModelError
-from pcfalg.numeric.operators.inputs import Floats, Pattern, locations, with_axis
+from pcfalg.numeric.operators.inputs import Floats, Pattern, locations, unmasked, with_axis
 from pcfalg.numeric.operators.kernel import Model
 from pcfalg.numeric.operators.permanents import (
     MAX_EXPRESSIONS,
@@ -45,7 +45,7 @@ def product_density(model: Model, points: Any, log: bool, max_size: int | None) 
 
 
 def _coordinates(points: Any, dim: sp.Expr) -> NDArray[Any]:
-    array = np.array(points, dtype=object)
+    array = np.array(unmasked(points, "points"), dtype=object)
     if dim.is_Integer:
         array = with_axis(array, int(dim))
     if array.ndim != 2:
@@ -113,7 +113,7 @@ def _precise(model: Model, weight: Weight, points: Floats) -> tuple[int, float]:
 
 def _with_digits(model: Model, weight: Weight, points: Floats, digits: int) -> Any:
     xp, (n, dim) = multi(digits), points.shape
-    twin = model.correlation._instance(lambda x: xp.number(x.evalf(digits)))
+    twin = model.correlation._instance(lambda x: evaluate(x, xp=xp))
     wide, above = xp.array(points), np.triu_indices(n, 1)
     distances = ((wide[above[0]] - wide[above[1]]) ** 2).sum(axis=1) ** 0.5
     matrix = xp.array(np.eye(n))

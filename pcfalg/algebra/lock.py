@@ -1,0 +1,12 @@
+"""SymPy sets and restores the global precision of mpmath, so two threads in it can corrupt that."""
+
+import os
+import threading
+
+SYMPY = threading.RLock()
+"""Held for all symbolic work that the call of an evaluator can lead to."""
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=SYMPY.acquire, after_in_parent=SYMPY.release, after_in_child=SYMPY.release
+    )
