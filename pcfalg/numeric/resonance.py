@@ -67,6 +67,8 @@ class Resonance:
 
     def __call__(self, r: Any, order: float) -> Estimate:
         xp, grid = self.xp, self.grid
+        if not self.terms:  # a smooth factor has died out before the waves begin
+            return Estimate(r * 0, r * 0)
         beats = np.concatenate([abs(self._beats(frequency, r)) for frequency, _ in self.terms])
         if (slowest := float(beats[beats > 0].min(initial=xp.inf))) < self.slowest:
             self._cover(max(slowest, self.scale * 1e-60))

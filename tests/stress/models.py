@@ -52,7 +52,8 @@ class Generator:
         self.decades = rng.choice([0.5, 1, 1, 3])
         self.style = rng.choices(["smooth", "edges", "radial", "directed"], [13, 4, 1, 2])[0]
         self.traits, self.lengths, self.symbols = set(), [], 0
-        self.process = self.any_process(rng.randint(1, 3))
+        depth = rng.randint(1, 3)
+        self.process = self.smoothed(depth - 1) if seed % 20 == 19 else self.any_process(depth)
 
     def scale(self):
         self.lengths.append(self.unit * 10 ** -self.rng.uniform(0, self.decades))
@@ -69,6 +70,10 @@ class Generator:
         special = {"smooth": [], "edges": ["ball"] * 3, "radial": ["radial"] * 2}
         special["directed"] = ["drift", "exponential" if self.dim == 1 else "cov"] * 2
         names = ["gaussian", "gaussian", "cauchy", "gamma", *["mixture"] * mixture]
+        if self.style == "only edges":
+            return self.radial(2) if self.rng.random() < 0.2 else self.ball()
+        if self.style == "only normal":
+            return self.gaussian()
         return getattr(self, self.rng.choice(names + special[self.style]))()
 
     def gaussian(self):
@@ -92,8 +97,8 @@ class Generator:
         self.traits.add("real axis")
         return Kernel(kernels.Ball(s), lambda m, k: m.wave(self.dim / 2, length(m, k) * s))
 
-    def radial(self):
-        s, half, shape = self.scale(), self.dim / 2, self.rng.randrange(4)
+    def radial(self, shapes=4):
+        s, half, shape = self.scale(), self.dim / 2, self.rng.randrange(shapes)
         x = pa.r / s
         if shape < 2:
             self.traits.add("real axis")
@@ -285,6 +290,14 @@ class Generator:
     def repeated(self, depth):
         start, n = self.any_process(depth), self.rng.choice([0, 2, 5, 12, 25])
         step = self.generation(self.rng.choice([0.6, 1, 1.1]), 0, self.rng.random() < 0.5)
+        return self._iterate(start, step, n)._replace(built=pa.Iterated(start.built, step[0], n=n))
+
+    def smoothed(self, depth):
+        """Smooth generations on a process whose kernels have edges."""
+        self.style = "only edges"
+        start = self.rng.choice([self.hawkes, self.hawkes, self.equilibrium, self.chain])(depth)
+        self.style, n = self.rng.choice(["smooth", "only normal"]), self.rng.choice([1, 2, 5, 12])
+        step = self.generation(self.rng.uniform(0.5, 1.3), 0, self.rng.random() < 0.5)
         return self._iterate(start, step, n)._replace(built=pa.Iterated(start.built, step[0], n=n))
 
     def _subcritical(self):
