@@ -3,10 +3,12 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pcfalg.algebra.scalars import ROUNDING
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.rules import double_exponential
 from pcfalg.arithmetic.window import window
@@ -17,9 +19,26 @@ _GAUSS = np.polynomial.legendre.leggauss(24)
 
 
 def _at(function: Any, r: Any) -> Any:
-    """A formula without r arrives as a number."""
-    with np.errstate(all="ignore"):
-        return (function(r) if callable(function) else function) + np.zeros(np.shape(r))
+    """A formula without r arrives as a number. At a real distance, a complex value is NaN."""
+    try:
+        with np.errstate(all="ignore"):
+            values = (function(r) if callable(function) else function) + np.zeros(np.shape(r))
+    except (NameError, TypeError, NotImplementedError, AttributeError) as error:
+        raise AccuracyError(
+            f"profile holds a function that cannot be computed on arrays ({error}). "
+            "Write it with elementary functions, or with those of scipy.special."
+        ) from None
+    if np.iscomplexobj(values) and not np.iscomplexobj(r):
+        return np.where(values.imag == 0, values.real, np.nan)
+    return values
+
+
+class Case(NamedTuple):
+    """Numbers or functions of r: a formula, 1 where it applies, and what stands for it at 0."""
+
+    formula: Any
+    where: Any
+    peak: Any
 
 
 class Profile:
@@ -28,7 +47,7 @@ class Profile:
     def __init__(
         self,
         profile: Callable[[Any], Any],
-        cases: Sequence[tuple[Any, Any]],
+        cases: Sequence[Case],
         edges: Sequence[float],
         dim: int,
         resolution: int,
@@ -88,15 +107,34 @@ class Profile:
         weights, order = np.append(half * _GAUSS[1], graded.weights), np.argsort(r)
         return r[order], (weights * self.surface * r ** (self.dim - 1))[order]
 
+    @cached_property
+    def _pieces(self) -> list[Case]:
+        """The case before each edge, and after the last."""
+        ends = [0, *self.edges, 3 * max(self.edges, default=self.lengths[0] / 1000)]
+        middles = np.array([(a + b) / 2 for a, b in itertools.pairwise(ends)])
+        return [next((c for c in self.cases if _at(c.where, x)), Case(0, 1, 0)) for x in middles]
+
     def density(self, r: Any) -> Any:
+        """At a jump it is the value just inside, and at 0 the limit."""
         values = _at(self.profile, r)
-        if np.isnan(values[r == 0]).any():  # a removable singularity, such as sin(r) / r
-            values = np.where(r == 0, _at(self.profile, np.array([self.lowest * 1e-20])), values)
+        for edge in self.edges:
+            if (near := abs(r - edge) < edge * ROUNDING).any():  # rounding may pick the wrong case
+                inner, outer = _at(self.profile, edge * (1 + ROUNDING * np.array([-1, 1])))
+                own, other = np.where(r <= edge, inner, outer), np.where(r <= edge, outer, inner)
+                right = abs(values - own) <= abs(other - own) * 1e-3
+                jumps = not abs(inner - outer) < 1e-5 * self.mass / edge**self.dim
+                values = np.where(near & (np.isnan(values) | (jumps & ~right)), own, values)
+        if (r == 0).any():
+            peak = _at(self._pieces[0].peak, np.zeros(1))
+            if np.isnan(peak):  # a removable singularity, such as sin(r) / r
+                peak = _at(self.profile, np.array([self.lowest * 1e-20]))
+            values = np.where(r == 0, peak, values)
         return np.where(np.isnan(values) & (r > self.highest), 0, values) / self.mass
 
     def transform(self, k: Any) -> tuple[Any, Any]:
         """The transform, and 1 less the transform, each to its own relative accuracy."""
-        if self._last[0] is not k:
+        known, both = self._last  # read once: another thread may replace it
+        if known is not k:
             distinct, place = np.unique(np.abs(k), return_inverse=True)
             both = np.zeros((2, len(distinct)))
             both[0, distinct == 0] = 1
@@ -104,8 +142,9 @@ class Profile:
             for band in np.unique(bands):
                 chosen = np.flatnonzero(distinct > 0)[bands == band]
                 both[:, chosen] = self._band(distinct[chosen])
-            self._last = k, both[:, place.reshape(np.shape(k))]
-        return self._last[1][0], self._last[1][1]
+            both = both[:, place.reshape(np.shape(k))]
+            self._last = k, both
+        return both[0], both[1]
 
     def _band(self, k: Any) -> tuple[Any, Any]:
         cut, order, m = window(DOUBLE), self.dim / 2 - 1, self.resolution
@@ -136,11 +175,7 @@ class Profile:
 
     def waves(self, k: Any) -> dict[float, Any]:
         """Each piece is an integral up from its left end, less one up from its right end."""
-        ends = [0, *self.edges]
-        middles = [(a + b) / 2 for a, b in itertools.pairwise([*ends, 3 * ends[-1]])]
-        pieces = [
-            next((f for f, where in self.cases if _at(where, x)), 0) for x in np.array(middles)
-        ]
+        ends, pieces = [0, *self.edges], [case.formula for case in self._pieces]
         u, weights, _ = double_exponential(DOUBLE, [0, 45], min(1 + self.resolution, 4), reach=50)
         found = {}
         for end, left, right in zip(ends, [0, *pieces], pieces, strict=False):

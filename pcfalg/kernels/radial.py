@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import sympy as sp
 
 from pcfalg.algebra.conditions import Condition
 from pcfalg.algebra.kernel import Arithmetic, Kernel, Values
-from pcfalg.algebra.scalars import Scalar, kinks, r, scalar, symbols_of
+from pcfalg.algebra.scalars import Scalar, r, scalar, symbols_of
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import AccuracyError, ModelError
-from pcfalg.kernels.profile import Profile
+from pcfalg.kernels.jumps import at_zero, edges_of, in_cases, left_continuous, meant
+from pcfalg.kernels.profile import Case, Profile
+from pcfalg.kernels.shells import Span, moment, spans_of, unevaluated
 
 
 class Radial(Kernel):
@@ -21,7 +24,8 @@ class Radial(Kernel):
     ----------
     profile : SymPy expression in `pa.r`
         Non-negative and integrable. It may hold other symbols, a pole at 0, and kinks or jumps
-        written with `Piecewise`, `Max`, `Min`, `Abs` or `Heaviside`.
+        written with `Piecewise`, `Max`, `Min`, `Abs`, `Heaviside`, `sign` or `floor`. At a jump
+        the density has the value just inside, however the inequality is written.
 
     Examples
     --------
@@ -30,6 +34,9 @@ class Radial(Kernel):
     """
 
     profile: Any
+    _function: Any
+    """The profile, with the right value at each jump."""
+    _in_cases: sp.Expr
     _cases: Any
     """Pairs of an analytic formula and an indicator; the first indicator that is 1 applies."""
     _kinks: Any
@@ -45,21 +52,31 @@ class Radial(Kernel):
                 f"profile must be an expression in pa.r, such as exp(-pa.r); got {profile}."
             )
         self._init(profile=profile)
-        folded = sp.piecewise_fold(profile.rewrite(sp.Piecewise))
-        cases = folded.args if isinstance(folded, sp.Piecewise) else [(profile, True)]
+        function = _as_function(profile)
+        try:
+            whole = in_cases(function := left_continuous(function))
+            slopes = None if self.free_symbols - {r} else _probe(function)
+        except ModelError:
+            raise
+        except (TypeError, ValueError) as error:  # SymPy's answer to comparing complex numbers
+            raise ModelError(f"profile must be real at every r; got {profile}: {error}") from None
+        folded = sp.piecewise_fold(whole)
+        cases = folded.args if isinstance(folded, sp.Piecewise) else [(folded, True)]
         self._set(
             free_symbols=self.free_symbols - {r},
+            _function=function,
+            _in_cases=whole,
             _cases=[(formula, sp.Piecewise((1, where), (0, True))) for formula, where in cases],
-            _kinks=kinks(profile, r),
+            _kinks=[(sp.re(x), sp.im(x), x.is_Atom) for x in edges_of(whole)],
+            _slopes=slopes,
         )
-        self._set(_slopes=None if self.free_symbols else _probe(profile))
         self._require(*self._rules(sp.S.One)[1:])
 
     def _instance(self, number: Callable[[sp.Expr], Any]) -> Self:
         twin = super()._instance(number)
-        cases = [(number(formula), number(where)) for formula, where in self._cases]
-        edges = [(number(sp.re(kink)), number(sp.im(kink))) for kink in self._kinks]
-        twin._set(_cases=cases, _kinks=edges)
+        cases = [Case(number(f), number(where), number(at_zero(f))) for f, where in self._cases]
+        edges = [(number(real), number(imaginary), given) for real, imaginary, given in self._kinks]
+        twin._set(_function=number(self._function), _cases=cases, _kinks=edges)
         return twin
 
     def _prepared(self, xp: Arithmetic, dim: int, resolution: int) -> Self:
@@ -68,8 +85,10 @@ class Radial(Kernel):
                 f"{self!r} is only evaluated in double precision, which is too little here. "
                 "Ask for fewer digits or a larger tol, or use a built-in family."
             )
-        edges = sorted({real for real, imaginary in self._kinks if imaginary == 0 < real})
-        self._set(_numeric=Profile(self.profile, self._cases, edges, dim, resolution))
+        edges = {
+            x if given else meant(x) for x, imaginary, given in self._kinks if imaginary == 0 < x
+        }
+        self._set(_numeric=Profile(self._function, self._cases, sorted(edges), dim, resolution))
         return self
 
     def _rules(self, dim: sp.Expr) -> list[Condition]:
@@ -84,36 +103,39 @@ class Radial(Kernel):
     def _tail_index(self, dim: sp.Expr) -> sp.Expr | None:
         return sp.Min(2, -self._slopes[1] - dim) if self._slopes else None
 
-    def _mass(self, xp: Arithmetic, radius: sp.Expr, dim: sp.Expr) -> sp.Expr:
-        """The integral of the profile over a ball, worked out if that is quick."""
-        t = sp.Dummy("t", positive=True)
-        surface = dim * xp.ball_volume(dim) * t ** (dim - 1)
-        shell = surface * self.profile.xreplace({r: t})
-        if all(_is_elementary(formula) for formula, _ in self._cases) and sp.S(dim).is_Integer:
-            x = sp.Dummy(real=True)  # SymPy integrates cases badly over a positive variable
-            cases = (surface * self.profile).xreplace({r: x, t: x}).rewrite(sp.Piecewise)
-            value = sp.integrate(cases, (x, 0, radius))
-            if not value.has(sp.Integral, sp.nan, sp.oo):
-                return value
-        return sp.Integral(shell, (t, 0, radius))
+    @cached_property
+    def _spans(self) -> list[Span] | None:
+        return spans_of(self._in_cases)
+
+    def _moment(self, radius: sp.Expr, dim: sp.Expr) -> sp.Expr:
+        """The integral of the profile over a ball, divided by the area of the unit sphere."""
+        return sp.Add(*(moment(span, sp.S(dim), radius) for span in self._spans or ()))
 
     def _computes(self, reading: str, dim: int) -> bool:
         return reading != "mean"
 
     def _density(self, xp: Arithmetic, distance: Values, dim: Any) -> Values:
-        if xp.exact:
-            return self.profile.xreplace({r: distance}) / self._mass(xp, sp.oo, dim)
-        return self._numeric.density(distance)
+        if not xp.exact:
+            return self._numeric.density(distance)
+        if not self._spans:
+            return None
+        mass = dim * xp.ball_volume(dim) * self._moment(sp.oo, dim)
+        return self._function.xreplace({r: distance}) / mass
 
     def _cdf(self, xp: Arithmetic, distance: Values, dim: Any) -> Values | None:
-        return self._mass(xp, distance, dim) / self._mass(xp, sp.oo, dim) if xp.exact else None
+        if not xp.exact or not self._spans:
+            return None
+        return self._moment(distance, dim) / self._moment(sp.oo, dim)
 
     def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
         if not xp.exact:
             return self._numeric.transform(k)[0]
-        t = sp.Dummy("t", positive=True)
-        shell = dim * xp.ball_volume(dim) * t ** (dim - 1) * self._density(xp, t, dim)
-        return sp.Integral(shell * xp.wave(xp.half(dim) - 1, k * t), (t, 0, sp.oo))
+        if not self._spans:
+            return None
+        t = sp.Dummy(positive=True)
+        weight = (t ** (dim - 1) * xp.wave(xp.half(dim) - 1, k * t)).xreplace({t: r})
+        parts = (unevaluated(span, weight, span.upper) for span in self._spans)
+        return sp.Add(*parts) / self._moment(sp.oo, dim)
 
     def _drop(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
         return self._numeric.transform(k)[1]
@@ -134,13 +156,16 @@ class Radial(Kernel):
         return self._numeric.sample(rng, n)
 
 
-def _is_elementary(formula: sp.Expr) -> bool:
-    """Whether it is a polynomial, perhaps times the exponential of a multiple of r or r²."""
-    exponents = [power.exp for power in formula.atoms(sp.exp)]
-    simple = all(
-        x.is_polynomial(r) and sp.Poly(x, r).is_monomial and sp.degree(x, r) < 3 for x in exponents
-    )
-    return simple and bool(formula.replace(sp.exp, lambda _: 1).is_polynomial(r))
+def _as_function(profile: sp.Expr) -> sp.Expr:
+    """The profile with its derivatives taken, unless it has no value at some distances."""
+    profile = profile.replace(lambda x: isinstance(x, sp.Derivative), lambda x: x.doit())
+    impulses = [x for x in profile.atoms(sp.SingularityFunction) if x.args[2].is_negative]
+    for part in (*impulses, *profile.atoms(sp.DiracDelta, sp.AccumBounds, sp.Order)):
+        raise ModelError(
+            f"profile must be a function with a value at each distance, which {part} is not. "
+            "For mass near one distance, write a thin ring with Piecewise."
+        )
+    return profile
 
 
 def _probe(profile: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
