@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
@@ -48,12 +49,19 @@ def run(
     size = 1 if processes == 1 else max(1, math.ceil(n / _BATCHES))
     batches = [seeds[start : start + size] for start in range(0, n, size)]
     job = partial(_run_batch, task)
-    if callable(workers):
-        return _gather(workers(job, batches), n, description)
-    if processes == 1:
-        return _gather(map(job, batches), n, description)
-    with ProcessPoolExecutor(processes) as pool:
-        return _gather(pool.map(job, batches), n, description)
+    try:
+        if callable(workers):
+            return _gather(workers(job, batches), n, description)
+        if processes == 1:
+            return _gather(map(job, batches), n, description)
+        with ProcessPoolExecutor(processes) as pool:
+            return _gather(pool.map(job, batches), n, description)
+    except BrokenProcessPool as error:
+        raise InputError(
+            "A worker process died. Each worker may import the script, so a script that passes "
+            'workers= must keep its work under a main guard, `if __name__ == "__main__":`. If it '
+            "has one, the workers may have run out of memory: use fewer."
+        ) from error
 
 
 def _processes(workers: object) -> int:
