@@ -12,6 +12,8 @@ from pcfalg.algebra.scalars import is_scalar
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError
 from pcfalg.patterns import PointPattern
+from pcfalg.patterns.pattern import as_lengths
+from pcfalg.patterns.times import is_time
 from pcfalg.processes.base import Process
 
 
@@ -47,8 +49,8 @@ def checked_settings(
 ) -> Settings:
     if not isinstance(summary, str) or summary not in ("K", "pcf", "g"):
         raise InputError(f'summary must be "K" or "pcf"; got {summary!r}.')
-    q, p, rmin = number(q, "q"), number(p, "p"), number(rmin, "rmin")
-    rmax = _default_rmax(pattern) if rmax is None else number(rmax, "rmax")
+    q, p, rmin = number(q, "q"), number(p, "p"), _length(rmin, "rmin", pattern)
+    rmax = _default_rmax(pattern) if rmax is None else _length(rmax, "rmax", pattern)
     for name, power in (("q", q), ("p", p)):
         if power <= 0:
             raise InputError(f"The power {name} must be above 0; got {power:g}.")
@@ -60,16 +62,21 @@ def checked_settings(
             f"go unseen; got {rmax:g}. A quarter of that side is usual."
         )
     summary = "K" if summary == "K" else "pcf"
-    return Settings(summary, q, p, rmin, rmax, correction, _checked_start(model, start))
+    return Settings(summary, q, p, rmin, rmax, correction, _checked_start(model, start, pattern))
 
 
 def number(value: Any, name: str) -> float:
     try:
-        if is_scalar(value) and math.isfinite(value):
+        if is_scalar(value) and not is_time(value) and math.isfinite(value):
             return float(value)
     except TypeError:
         pass
     raise InputError(f"{name} must be one finite number; got {value!r}.")
+
+
+def _length(value: Any, name: str, pattern: PointPattern) -> float:
+    """A number, which may be given as a duration."""
+    return number(as_lengths(value, name, pattern)[()] if is_time(value) else value, name)
 
 
 def _default_rmax(pattern: PointPattern) -> float:
@@ -81,7 +88,9 @@ def _default_rmax(pattern: PointPattern) -> float:
     )
 
 
-def _checked_start(model: Process, start: Any) -> tuple[tuple[sp.Symbol, float], ...]:
+def _checked_start(
+    model: Process, start: Any, pattern: PointPattern
+) -> tuple[tuple[sp.Symbol, float], ...]:
     if start is None:
         return ()
     if not isinstance(start, Mapping):
@@ -93,7 +102,7 @@ def _checked_start(model: Process, start: Any) -> tuple[tuple[sp.Symbol, float],
                 f"The keys of start must be SymPy symbols of the model, which are "
                 f"{names(model.free_symbols)}; got {key!r}."
             )
-    values = {key: number(value, f"The start of {key}") for key, value in start.items()}
+    values = {key: _length(value, f"The start of {key}", pattern) for key, value in start.items()}
     if values:
         model.subs(values)  # Names the rule that a value breaks.
     return tuple(sorted(values.items(), key=lambda item: sp.default_sort_key(item[0])))

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pcfalg.errors import InputError
-from pcfalg.patterns.arrays import Floats, as_floats
+from pcfalg.patterns.arrays import Floats, shared_unit, with_unit
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -19,7 +19,8 @@ class Box:
     Parameters
     ----------
     lower, upper : array_like
-        Opposite corners, one number for each axis. Two scalars make an interval.
+        Opposite corners, one number for each axis. Two scalars make an interval. Corners of type
+        `datetime64` or `timedelta64` must share one unit, which becomes the unit of length.
 
     Examples
     --------
@@ -32,10 +33,13 @@ class Box:
 
     lower: tuple[float, ...]
     upper: tuple[float, ...]
+    _unit: str | None = field(default=None, init=False)
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
-        object.__setattr__(self, "lower", _corner(lower, "lower"))
-        object.__setattr__(self, "upper", _corner(upper, "upper"))
+        (first, unit), (last, other_unit) = _corner(lower, "lower"), _corner(upper, "upper")
+        object.__setattr__(self, "lower", first)
+        object.__setattr__(self, "upper", last)
+        object.__setattr__(self, "_unit", shared_unit({unit, other_unit}, "lower and upper"))
         given = f"got lower={self.lower} and upper={self.upper}"
         if len(self.lower) != len(self.upper):
             raise InputError(f"lower and upper must have the same length; {given}.")
@@ -87,7 +91,7 @@ class Box:
         >>> pa.Box([0, 0], [1, 1]).contains([[0.5, 1], [0.5, 2]])
         array([ True, False])
         """
-        array = as_floats(points, "points")
+        array, _ = with_unit(points, "points", self._unit)
         if self.dim == 1 and array.ndim <= 1:
             array = array[..., np.newaxis]
         if array.shape[-1:] != (self.dim,):
@@ -133,8 +137,8 @@ def require_box(window: object) -> None:
         raise InputError(f"window must be a Box, such as Box((0, 0), (1, 1)); got {window!r}.")
 
 
-def _corner(value: ArrayLike, name: str) -> tuple[float, ...]:
-    corner = np.atleast_1d(as_floats(value, name))
-    if corner.ndim != 1 or corner.size == 0 or not np.isfinite(corner).all():
+def _corner(value: ArrayLike, name: str) -> tuple[tuple[float, ...], str | None]:
+    corner, unit = with_unit(value, name)
+    if corner.ndim > 1 or corner.size == 0 or not np.isfinite(corner).all():
         raise InputError(f"{name} must be one finite number for each axis; got {value!r}.")
-    return tuple(corner.tolist())
+    return tuple(corner.ravel().tolist()), unit

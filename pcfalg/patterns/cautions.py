@@ -2,7 +2,9 @@
 
 import inspect
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -10,14 +12,37 @@ from pcfalg.patterns.arrays import Floats
 from pcfalg.patterns.columns import is_in_degrees
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # Odd, so that multiplying by it loses no bits.
+_SILENT = ContextVar("silent", default=False)
 
 
 def warn(message: str) -> None:
-    """Issue a `UserWarning` that points at the first caller outside this package."""
+    """Issue a `UserWarning` that points at the first caller outside pcfalg."""
+    if _SILENT.get():
+        return
     level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__package__") == __package__:
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("pcfalg."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, UserWarning, stacklevel=level)
+
+
+@contextmanager
+def silence() -> Iterator[None]:
+    """Hold back these warnings in this thread, where they would repeat those about the data."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)
+
+
+def warn_of_reach(r: Floats, side: float) -> None:
+    """Warn if some distances are longer than the shortest side of the window."""
+    if r.max(initial=0) > side:
+        warn(
+            f"r = {r.max():g} is beyond the shortest side of the window, {side:g}. Some pairs that "
+            "far apart cannot be seen, so the estimate is biased. A quarter of that side is the "
+            "usual largest r."
+        )
 
 
 def warn_of_degrees(names: Sequence[str]) -> None:

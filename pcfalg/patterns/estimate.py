@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcfalg.errors import InputError
-from pcfalg.patterns.arrays import Floats, as_floats
+from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.cautions import warn_of_reach
 from pcfalg.patterns.corrections import edge_correction
 from pcfalg.patterns.nearest import survivals
-from pcfalg.patterns.pattern import PointPattern
+from pcfalg.patterns.pattern import PointPattern, as_lengths
 from pcfalg.patterns.sums import pair_sums, smoothed_pair_sums
 
 __all__ = ["J", "K", "L", "pcf"]
@@ -36,7 +37,7 @@ def K(pattern: PointPattern, r: ArrayLike, correction: str = "translation") -> F
         At least two points.
     r : array_like
         Distances. Keep them well below the shortest side of the window: beyond it some pairs
-        cannot be seen at all, and the estimate is too low.
+        cannot be seen at all, the estimate is too low, and there is a warning.
     correction : {"translation", "isotropic"}
         The edge correction. Ripley's isotropic one is for the plane only.
 
@@ -164,17 +165,20 @@ def _checked(pattern: PointPattern, r: ArrayLike) -> Floats:
             f"pattern must have at least 2 points for an estimate; got {len(pattern)}. "
             "Observe or simulate a larger window."
         )
-    distances = as_floats(r, "r")
+    distances = as_lengths(r, "r", pattern)
     valid = np.isfinite(distances) & (distances >= 0)
     if not valid.all():
-        raise InputError(f"r must not be negative, infinite or NaN; got {distances[~valid][0]}.")
+        raise InputError(
+            f"r must not be negative, infinite or NaN, nor masked; got {distances[~valid][0]}."
+        )
+    warn_of_reach(distances, pattern.window.sides.min())
     return distances
 
 
 def _bandwidth(pattern: PointPattern, bandwidth: float | None) -> float:
     if bandwidth is None:
         return _STOYAN_COEFFICIENT * pattern.intensity ** (-1 / pattern.window.dim)
-    value = as_floats(bandwidth, "bandwidth")
+    value = as_lengths(bandwidth, "bandwidth", pattern)
     if value.ndim or not 0 < value < math.inf:
         raise InputError(
             f"bandwidth must be one positive, finite number, or None; got {bandwidth!r}."

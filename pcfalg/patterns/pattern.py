@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pcfalg.errors import InputError
-from pcfalg.patterns.arrays import Floats, as_floats
+from pcfalg.patterns.arrays import Floats, as_floats, with_unit
 from pcfalg.patterns.box import Box, require_box
 from pcfalg.patterns.cautions import warn_of_degrees, warn_of_repeats
 from pcfalg.patterns.columns import find_coordinates
+from pcfalg.patterns.times import ADVICE, duration, is_time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +29,8 @@ class PointPattern:
     ----------
     points : array_like or pandas.DataFrame
         Of shape (n, d), or (n,) on the line. They are copied. The coordinates of a data frame
-        are found among its columns as `read_points` finds those of a file.
+        are found among its columns as `read_points` finds those of a file. Times are counted in
+        the unit of the window.
     window : Box
         Where points were looked for. It must contain them all.
 
@@ -37,6 +39,11 @@ class PointPattern:
     points : ndarray
         Read-only, float64, of shape (n, d).
     window : Box
+
+    Warns
+    -----
+    UserWarning
+        Of repeated points.
 
     Examples
     --------
@@ -47,18 +54,23 @@ class PointPattern:
 
     points: Floats
     window: Box
+    _unit: str | None = field(default=None, init=False)
 
     def __init__(self, points: ArrayLike, window: Box) -> None:
         require_box(window)
         pandas = sys.modules.get("pandas")  # Whoever holds a data frame has imported it.
         if pandas is not None and isinstance(points, pandas.DataFrame):
-            array = _from_frame(points, window.dim)
-        else:
-            array = _from_array(points, window.dim)
+            points = _from_frame(points, window)
+        array, unit = with_unit(points, "points", window._unit)
+        self._hold(_shaped(array, window.dim), window, unit)
+        warn_of_repeats(self.points)
+
+    def _hold(self, array: Floats, window: Box, unit: str | None) -> None:
         _require_inside(array, window)
         array.flags.writeable = False
         object.__setattr__(self, "points", array.view())  # A view cannot be made writeable again.
         object.__setattr__(self, "window", window)
+        object.__setattr__(self, "_unit", unit)
 
     @property
     def intensity(self) -> float:
@@ -119,8 +131,8 @@ class PointPattern:
     def __hash__(self) -> int:
         return hash((self.window, (self.points + 0.0).tobytes()))  # The sum turns -0.0 into 0.0.
 
-    def __reduce__(self) -> tuple[type[Self], tuple[Floats, Box]]:
-        return type(self), (self.points, self.window)
+    def __reduce__(self) -> tuple[Callable[..., PointPattern], tuple[Floats, Box, str | None]]:
+        return quiet_pattern, (self.points, self.window, self._unit)
 
     def __repr__(self) -> str:
         shown = self.points.tolist() if len(self) <= 6 else f"<{len(self):,} points>"
@@ -131,8 +143,19 @@ class PointPattern:
         return rf"$\text{{{len(self):,} {noun} in }} " + self.window._repr_latex_()[1:]
 
 
-def _from_array(points: ArrayLike, dim: int) -> Floats:
-    array = as_floats(points, "points")
+def quiet_pattern(points: Floats, window: Box, unit: str | None = None) -> PointPattern:
+    """A pattern of points that are not the user's data, so that repeats are not looked for."""
+    pattern = object.__new__(PointPattern)
+    pattern._hold(np.array(points, order="C"), window, unit or window._unit)
+    return pattern
+
+
+def as_lengths(value: ArrayLike, name: str, pattern: PointPattern) -> Floats:
+    """Distances as floats. Durations are counted in the unit of the pattern's times."""
+    return as_floats(value, name, duration(pattern._unit))
+
+
+def _shaped(array: Floats, dim: int) -> Floats:
     if array.ndim == 1 and (dim == 1 or array.size == 0):
         return array.reshape(-1, dim).copy()
     if array.ndim != 2 or array.shape[1] != dim:
@@ -143,20 +166,23 @@ def _from_array(points: ArrayLike, dim: int) -> Floats:
     return array
 
 
-def _from_frame(frame: Any, dim: int) -> Floats:
+def _from_frame(frame: Any, window: Box) -> Any:
+    """The columns of the coordinates. For a window of times, they are those that hold times."""
+    timed = [place for place, (_, column) in enumerate(frame.items()) if is_time(column)]
+    if window._unit and len(timed) == window.dim:
+        return frame.iloc[:, timed]
     names = [name if isinstance(name, str) else str(name) for name in frame.columns]
     rows = [[str(value) for value in row] for row in frame.head(100).itertuples(index=False)]
-    chosen = find_coordinates(names, rows, dim, remedy="Select them, as in frame[['a', 'b']].")
+    remedy = "Select them, as in frame[['a', 'b']]." + f" {ADVICE}" * bool(timed)
+    chosen = find_coordinates(names, rows, window.dim, remedy)
     selected = frame.iloc[:, chosen]
     if any(dtype.kind in "mMbc" for dtype in selected.dtypes):
         raise InputError(
             f"points must be real numbers; got columns of type {list(map(str, selected.dtypes))}. "
-            "Convert them to floats."
+            + (ADVICE if set(timed) & set(chosen) else "Convert them to floats.")
         )
-    array = as_floats(selected.astype(object).where(selected.notna(), np.nan), "points")
     warn_of_degrees([names[column] for column in chosen])
-    warn_of_repeats(array)
-    return array
+    return selected.astype(object).where(selected.notna(), np.nan)
 
 
 def _require_inside(points: Floats, window: Box) -> None:
@@ -164,7 +190,8 @@ def _require_inside(points: Floats, window: Box) -> None:
     if not inside.all():
         strays = np.flatnonzero(~inside)
         raise InputError(
-            f"points must be finite and lie in the window {window}; {len(strays)} of {len(points)} "
-            f"do not, the first being row {strays[0]}, {tuple(points[strays[0]].tolist())}. "
+            f"points must be finite, not masked, and lie in the window {window}; {len(strays)} of "
+            f"{len(points)} do not, the first being row {strays[0]}, "
+            f"{tuple(points[strays[0]].tolist())}. "
             "Enlarge the window, or keep points[window.contains(points)]."
         )

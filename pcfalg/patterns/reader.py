@@ -6,7 +6,7 @@ import os
 from pcfalg.errors import InputError
 from pcfalg.patterns.arrays import Floats
 from pcfalg.patterns.box import Box, require_box
-from pcfalg.patterns.cautions import warn, warn_of_degrees, warn_of_repeats
+from pcfalg.patterns.cautions import warn, warn_of_degrees
 from pcfalg.patterns.columns import (
     Columns,
     as_column_list,
@@ -96,7 +96,6 @@ def read_points(
         warn(f"Left out {commented.count} row(s) that start with #, from {commented.first} on.")
     names = [] if layout.names is None else [layout.names[column] for column in chosen]
     warn_of_degrees(names)
-    warn_of_repeats(points)
     if window is None:
         window = _bounding_box(points, names if names and all(names) else chosen)
     return PointPattern(points, window)

@@ -14,7 +14,9 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError
 from pcfalg.numeric.scalars import evaluate
 from pcfalg.patterns import PointPattern, estimate
-from pcfalg.patterns.arrays import Floats, as_floats
+from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.cautions import silence
+from pcfalg.patterns.pattern import as_lengths
 from pcfalg.processes.base import Process
 from pcfalg.simulation.replicates import Seed, Workers, run
 from pcfalg.simulation.sampler import sampler
@@ -132,7 +134,7 @@ def envelope(
     estimate.K(pattern, [])  # refuses what is no pattern, or too small a one
     scene, n_sim = Scene(pattern.window, tol, max_points), replicate_count(n_sim, 19)
     sampler(process, scene)
-    r = _distances(process, scene, summary) if r is None else np.unique(as_floats(r, "r"))
+    r = _distances(process, scene, summary) if r is None else np.unique(as_lengths(r, "r", pattern))
     observed = _ESTIMATORS[summary](pattern, r)
     task = partial(_measure, process, scene, summary, r)
     curves = np.array(
@@ -172,7 +174,8 @@ def _measure(
     draw = sampler(process, scene)
     for _ in range(_ATTEMPTS):
         if len(pattern := draw(rng)) >= 2:
-            return _ESTIMATORS[summary](pattern, r)
+            with silence():
+                return _ESTIMATORS[summary](pattern, r)
     raise InputError(
         f"process must put at least 2 points in the window; got fewer in {_ATTEMPTS} patterns in a "
         f"row from {process!r}. Check the unit of its intensity."

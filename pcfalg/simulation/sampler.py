@@ -10,6 +10,7 @@ from pcfalg.algebra.node import descendants, names
 from pcfalg.errors import InputError, ModelError
 from pcfalg.numeric.scalars import evaluate
 from pcfalg.patterns import Box, PointPattern
+from pcfalg.patterns.pattern import quiet_pattern
 from pcfalg.processes import base
 from pcfalg.processes.base import Process
 from pcfalg.simulation.compose import Context, sources
@@ -84,7 +85,7 @@ def _sampler(process: Process, scene: Scene) -> Callable[[np.random.Generator], 
         points = np.concatenate([np.empty((0, window.dim)), *pieces])
         for x, low, high in zip(points.T, window.lower, window.upper, strict=True):
             np.clip(x + low, low, high, out=x)  # against rounding only
-        return PointPattern(points, window)
+        return quiet_pattern(points, window)
 
     return draw
 

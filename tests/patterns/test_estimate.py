@@ -52,6 +52,7 @@ def test_K_matches_spatstat(name, correction):
 
 @pytest.mark.parametrize("window", WINDOWS, ids=repr)
 @pytest.mark.parametrize("n", [30, 600])
+@pytest.mark.filterwarnings("ignore:.*(beyond the shortest side|repeated point)")
 def test_K_matches_brute_force(window, n):
     pattern = uniform(n, window)
     distances, weights = all_pairs(pattern)
@@ -79,6 +80,7 @@ def test_pcf_matches_brute_force(window, bandwidth):
     assert_allclose(actual, [expected(s) for s in r], rtol=1e-8, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:.*(beyond the shortest side|repeated point)")
 def test_isotropic_weights_match_points_counted_on_circles():
     window = Box([0, 0], [2, 1])
     pattern = uniform(12, window)
@@ -138,6 +140,7 @@ class TestEveryEstimator:
         short, long = (estimator(pattern, np.arange(k + 1) / 100)[10] for k in (10, 20))
         assert_allclose(short, long, rtol=1e-12)
 
+    @pytest.mark.filterwarnings("ignore:.*(beyond the shortest side|repeated point)")
     def test_close_points_corners_and_zero(self, estimator):
         points = [[0.5, 0.5], [0.5, 0.5 + 1e-9], [0, 0], [0, 0], [1, 1], [1, 0]]
         assert np.isfinite(estimator(PointPattern(points, SQUARE), [0, 1e-9, 0.1])).all()
@@ -154,6 +157,7 @@ class TestEveryEstimator:
 
 
 @pytest.mark.parametrize("correction", ["translation", "isotropic"])
+@pytest.mark.filterwarnings("ignore:.*(beyond the shortest side|repeated point)")
 def test_pairs_that_span_the_window_stay_finite(correction):
     pattern = PointPattern([[0, 0], [0, 0], [1, 1], [1, 0]], SQUARE)
     for estimator in (estimate.K, estimate.pcf):
@@ -182,6 +186,7 @@ def test_invalid_options():
 
 @pytest.mark.parametrize("estimator", [estimate.K, estimate.pcf])
 @pytest.mark.parametrize(("n", "r"), [(250_000, 0.005), (4000, 2.0)])
+@pytest.mark.filterwarnings("ignore:.*(beyond the shortest side|repeated point)")
 def test_memory_follows_the_points(estimator, n, r):
     pattern = uniform(n, SQUARE)
     tracemalloc.start()

@@ -94,6 +94,7 @@ def test_data_frames_follow_the_rules_of_the_reader():
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.filterwarnings("ignore:.*repeated point")
 def test_plot_frames_the_window(dim):
     ax = PointPattern(np.full((4, dim), 2.5), Box([2] * dim, [3] * dim)).plot()
     ax.figure.canvas.draw()
