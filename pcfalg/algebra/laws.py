@@ -1,16 +1,19 @@
 """Probability laws of random symbols, and expectations of scalars under them."""
 
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
-from pcfalg.algebra.conditions import Condition, assumed, probability
+from pcfalg.algebra.conditions import Condition, as_whole, assumed, probability
+from pcfalg.algebra.families import Family, StatsFamily
+from pcfalg.algebra.foreign import Histogram, Placed, is_foreign, read_foreign, stats_family
+from pcfalg.algebra.means import Mean, MeanIntegral, MeanSum
 from pcfalg.algebra.moments import moment
 from pcfalg.algebra.node import Node, check_names, names, show
-from pcfalg.algebra.scalars import scalar, substitute, symbols_of
+from pcfalg.algebra.scalars import is_small, scalar, substitute, symbols_of
 from pcfalg.errors import ModelError
 
 Point = dict[sp.Symbol, sp.Expr]
@@ -76,43 +79,28 @@ class Finite(Law):
 
 
 class Distribution(Law):
-    """One symbol under a `sympy.stats` family, continuous or on the integers."""
+    """One symbol under a family of laws, continuous or on the integers."""
 
-    family: type
+    family: Family
     parameters: tuple[sp.Expr, ...]
     lower: sp.Expr
     upper: sp.Expr
     discrete: bool
 
     def __init__(
-        self, symbols: tuple[sp.Symbol], family: type, parameters: tuple[Any, ...]
+        self, symbols: tuple[sp.Symbol], family: Family, parameters: tuple[sp.Basic, ...]
     ) -> None:
+        if family.name == "UniformSum":
+            parameters = tuple(map(as_whole, parameters))
         self._set(_bound=frozenset(symbols))
         self._init(symbols=symbols, family=family, parameters=parameters)
-        law = family(*parameters)
-        try:
-            law.check(*parameters)
-        except ValueError as problem:
-            raise ModelError(f"The law {self!r} is not valid: {problem}") from None
-        self._set(
-            lower=law.set.inf,
-            upper=law.set.sup,
-            discrete=not isinstance(law.set, sp.Interval) and law.set != sp.S.Reals,
-        )
-        if family.__name__ == "UniformDistribution":
-            self._require(
-                Condition(f"The upper end of {self!r}", parameters[1], ">", parameters[0])
-            )
+        self._require(*family.rules(parameters, f"the law {self!r}"))
+        lower, upper = family.support(parameters)
+        self._set(lower=lower, upper=upper, discrete=family.discrete)
 
     @property
     def symbol(self) -> sp.Symbol:
         return self.symbols[0]
-
-    def density(self, at: sp.Symbol) -> sp.Expr:
-        """The density or mass function inside the support."""
-        if self.family.__name__ == "UniformDistribution":
-            return 1 / (self.upper - self.lower)
-        return self.family(*self.parameters).pdf(at)
 
     def probes(self) -> list[Point]:
         low, high = self.lower, self.upper
@@ -123,6 +111,7 @@ class Distribution(Law):
             values = [low + x for x in steps]
         else:
             values = [low + (high - low) * x / (1 + sp.S(x)) for x in steps]
+            values = [low, sp.floor(values[1]), high] if self.discrete else values
         return [{self.symbol: sp.S.One * value} for value in values]
 
     def integral(self, value: sp.Expr) -> sp.Expr:
@@ -136,28 +125,59 @@ class Distribution(Law):
         while (inner := sp.Dummy(symbol.name, dummy_index=index, **facts)) in taken:
             index += 1
         outside, inside = substitute(value, {symbol: inner}).as_independent(inner, as_Add=False)
-        operator = sp.Sum if self.discrete else sp.Integral
-        return outside * operator(inside * self.density(inner), (inner, self.lower, self.upper))
+        return outside * (MeanSum if self.discrete else MeanIntegral)(
+            inside * self.family.density(inner, self.parameters),
+            sp.Tuple(inner, self.lower, self.upper),
+            sp.Tuple(inside, self.family, *self.parameters),
+        )
 
     def expect(self, value: sp.Expr, needs: list[Condition]) -> sp.Expr:
         if self.symbol not in symbols_of(value):
             return value
         outside, inside = value.as_independent(self.symbol, as_Add=False)
         found: list[Condition] = []
-        terms = []
-        for term in sp.Add.make_args(sp.expand(inside)):
-            factor, power = term.as_coeff_exponent(self.symbol)
-            known = None if factor.has(self.symbol) else moment(self, power, found)
-            if known is None:
-                return outside * self.integral(inside)
-            terms.append(factor * known)
+        known = _guarded(lambda *given: self._by_moments(found, *given), inside, *self.parameters)
+        if known is None:
+            return outside * self.integral(inside)
         needs += [condition for condition in found if not condition.settle()]
-        return outside * sp.Add(*terms)
+        return outside * known
+
+    def _by_moments(
+        self, needs: list[Condition], value: sp.Expr, *parameters: sp.Basic
+    ) -> sp.Expr | None:
+        """E[value], if it is a sum of powers whose means have formulas."""
+        means = {x: sp.Dummy() for x in value.atoms(Mean)}
+        if any(self.symbol in x.free_symbols for x in means):
+            return None
+        terms = []
+        for term in sp.Add.make_args(sp.expand(value.xreplace(means))):
+            factor, power = term.as_coeff_exponent(self.symbol)
+            if factor.has(self.symbol) or power.has(self.symbol):
+                return None
+            if (known := moment(self.family, parameters, power, repr(self), needs)) is None:
+                return None
+            terms.append(factor * known)
+        return sp.Add(*terms).xreplace({name: x for x, name in means.items()})
 
     def _repr(self, done: Mapping[Node, str]) -> str:
-        family = self.family.__name__.removesuffix("Distribution")
+        if not isinstance(self.family, StatsFamily):
+            return f"{self.symbol}: {self.family.name}"
         parameters = ", ".join(show(parameter, done) for parameter in self.parameters)
-        return f"{self.symbol}: {family}({self.symbol.name!r}, {parameters})"
+        return f"{self.symbol}: {self.family.name}({self.symbol.name!r}, {parameters})"
+
+
+def _guarded(function: Callable[..., sp.Expr | None], *arguments: sp.Basic) -> sp.Expr | None:
+    """The function's value, worked out with longer floats, so that its terms do not cancel."""
+
+    def rounded(expr: sp.Basic, bits: int) -> sp.Basic:
+        return expr.xreplace({x: sp.Float(x, precision=bits) for x in expr.atoms(sp.Float)})
+
+    floats = sp.Tuple(*arguments).atoms(sp.Float) if is_small(arguments[0], 200) else ()
+    if not floats:
+        return function(*arguments)
+    bits = max(53, *(x._prec for x in floats))
+    value = function(*(rounded(argument, bits + 200) for argument in arguments))
+    return None if value is None else rounded(value, bits)
 
 
 class Marks(Node):
@@ -194,9 +214,12 @@ class Marks(Node):
         return Marks(tuple(laws))
 
     def expect(self, value: sp.Expr, needs: list[Condition]) -> sp.Expr:
-        for law in reversed(self.laws):
-            value = law.expect(value, needs)
-        return value
+        def in_turn(value: sp.Expr) -> sp.Expr:
+            for law in reversed(self.laws):
+                value = law.expect(value, needs)
+            return value
+
+        return _guarded(in_turn, value) if len(self.laws) > 1 else in_turn(value)
 
     def everywhere(self, rules: Iterable[Condition]) -> list[Condition]:
         for law in reversed(self.laws):
@@ -226,6 +249,8 @@ def _read(marks: Mapping[Any, Any]) -> Iterator[Law]:
             raise ModelError(f"Only a SymPy symbol can be given a law; got {key!r}.")
         if isinstance(law, Mapping):
             yield _finite(symbols, law)
+        elif len(symbols) == 1 and is_foreign(law):
+            yield from _from_scipy(symbols[0], law)
         elif len(symbols) == 1 and (variables := _random_variables(law)):
             # A variable used twice is drawn once, so that the two symbols are dependent.
             for variable in variables:
@@ -237,8 +262,8 @@ def _read(marks: Mapping[Any, Any]) -> Iterator[Law]:
                 yield _finite(symbols, {value: 1})
         else:
             raise ModelError(
-                f"The law of {key} must be {{value: probability}} or a sympy.stats variable; "
-                f"got {law!r}."
+                f"The law of {key} must be {{value: probability}}, a sympy.stats variable or a "
+                f"scipy.stats distribution of one variable; got {law!r}."
             )
 
 
@@ -267,10 +292,30 @@ def _from_stats(symbol: sp.Symbol, variable: sp.Expr) -> Law:
             f"The law of {symbol} must be a univariate sympy.stats variable with a known support; "
             f"got {variable!r}. For a hierarchy, give each level its own symbol and law."
         )
-    parameters = tuple(
-        scalar(x, f"A parameter of the law of {symbol}")
-        if isinstance(x, sp.Expr) and not isinstance(x, sp.Lambda)
-        else x
-        for x in law.args
-    )
-    return Distribution((symbol,), type(law), parameters)
+    family, arguments = StatsFamily(type(law)), law.args
+    if family.name.endswith("Handmade"):
+        density, support = law.args
+        if support.is_finite_set:
+            return _finite((symbol,), {x: density(x) for x in support})
+        if not (support.is_Interval or family.discrete) or getattr(support, "step", 1) != 1:
+            x = density.variables[0]
+            density = sp.Lambda(x, sp.Piecewise((density(x), support.as_relational(x)), (0, True)))
+        return Distribution((symbol,), family, (density, support.inf, support.sup))
+    name = f"A parameter of the law of {symbol}"
+    parameters = tuple(scalar(x, name) if isinstance(x, sp.Expr) else x for x in arguments)
+    return Distribution((symbol,), family, parameters)
+
+
+def _from_scipy(symbol: sp.Symbol, peer: object) -> Iterator[Law]:
+    law = read_foreign(peer, symbol.name)
+    first, second = (sp.Dummy(f"{symbol.name}{i}", dummy_index=2, real=True) for i in range(2))
+    if isinstance(law, Histogram):
+        yield _finite((first, second), law.bins)
+        yield Distribution((symbol,), stats_family("Uniform"), (first, second))
+    elif not isinstance(law, Placed):
+        yield _finite((symbol,), law)
+    elif law.loc.is_zero and (law.scale - 1).is_zero:
+        yield Distribution((symbol,), law.family, law.parameters)
+    else:
+        yield Distribution((first,), law.family, law.parameters)
+        yield _finite((symbol,), {law.loc + law.scale * first: 1})

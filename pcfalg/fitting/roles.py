@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from enum import Enum, auto
 from functools import singledispatch
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -141,9 +141,8 @@ def _(node: Finite) -> Iterator[Slot]:
 
 @_own_slots.register
 def _(node: Distribution) -> Iterator[Slot]:
-    law: Any = node.family(*node.parameters)
-    for name in _SHAPE_OF_FAMILY.get(node.family.__name__.removesuffix("Distribution"), ()):
-        yield Slot(getattr(law, name), Role.SHAPE)
+    named = node.family.named(node.parameters)
+    yield from (Slot(named[x], Role.SHAPE) for x in _SHAPE_OF_FAMILY.get(node.family.name, ()))
 
 
 def _profile_slots(part: sp.Basic) -> Iterator[Slot]:

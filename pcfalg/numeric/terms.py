@@ -16,10 +16,9 @@ from pcfalg.algebra.expression import Expression, combine, factors, parts
 from pcfalg.algebra.kernel import Kernel
 from pcfalg.algebra.series import Indexed
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.arithmetic.rules import total
 from pcfalg.errors import LimitError, NoClosedForm
 from pcfalg.numeric.grid import Estimate, converge
-from pcfalg.numeric.laws import LawRule
+from pcfalg.numeric.laws import LawRule, average
 from pcfalg.numeric.scalars import Scalars, Tape
 
 
@@ -78,11 +77,13 @@ class RandomTerm:
         cuts = self._cuts(xp, inputs, r) if self.term.reading != "at" else []
 
         def compute(resolution: int, wanted: Any) -> Estimate:
-            nodes, weights, stretch = self.rule(xp, inputs, resolution, [x[wanted] for x in cuts])
+            rule = self.rule(xp, inputs, resolution, [x[wanted] for x in cuts])
+            nodes, weights, _ = rule
             bound = Scalars(self.inner, [*inputs, nodes], xp)
             values = self.term.read(xp, self.kernel._instance(bound), r[wanted][:, None])
-            terms = np.where(weights > 0, values * bound(self.term.coefficient) * weights, 0)
-            value, error = total(xp, terms, stretch)
+            values = values * bound(self.term.coefficient)
+            terms = np.where(weights > 0, values * weights, 0)
+            value, error = average(xp, values, rule)
             # Away from 0 a term is bounded, so a steep end is no divergence.
             apart = (r[wanted] != 0).reshape(len(wanted), -1).any(1) | self.rule.law.discrete
             plain = np.where(abs(terms) < xp.inf, terms, 0).sum(-1)

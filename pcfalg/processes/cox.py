@@ -11,7 +11,8 @@ from pcfalg.algebra.expectation import expectation
 from pcfalg.algebra.expression import one
 from pcfalg.algebra.kernel import Kernel
 from pcfalg.algebra.laws import Marks
-from pcfalg.algebra.scalars import Scalar, is_small, scalar, symbols_of, tidy
+from pcfalg.algebra.means import Mean
+from pcfalg.algebra.scalars import Scalar, is_small, precision_of, scalar, symbols_of, tidy
 from pcfalg.algebra.transform import dimension
 from pcfalg.errors import ModelError
 from pcfalg.kernels.mixture import Mixture, density
@@ -53,10 +54,20 @@ class Mixed(Process):
         needs += finite(square, "The second moment of the intensity")
         variance = sp.S.Zero
         if not marks.symbols.isdisjoint(symbols_of(process.intensity)):
-            variance = tidy(sp.expand(square - rho**2)) if is_small(square) else square - rho**2
+            variance = _variance(process.intensity, rho, square, marks)
         covariance = expectation(process._covariance, marks, needs) + variance * one
         marks.govern(self, needs)
         self._define(process.dim, rho, covariance)
+
+
+def _variance(value: sp.Expr, mean: sp.Expr, square: sp.Expr, marks: Marks) -> sp.Expr:
+    """Var(value). What is not exact is centred first, as a difference of moments would cancel."""
+    if square.has(Mean):
+        return marks.expect((value - mean) ** 2, [])
+    if not is_small(square):
+        return square - mean**2
+    exact = precision_of(square) is None
+    return tidy(sp.expand(square - mean**2 if exact else marks.expect((value - mean) ** 2, [])))
 
 
 class GammaSizes(counts._Count):

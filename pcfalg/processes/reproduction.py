@@ -29,8 +29,9 @@ class Cluster(Node):
     kernel : kernel
     marks : dict, optional
         {symbol: law} for symbols of the count or the kernel that are drawn afresh for each parent.
-        A law is {value: probability} or a `sympy.stats` variable. Marks are dependent if one law's
-        parameters hold another mark, or if a tuple of symbols shares a finite law.
+        A law is {value: probability}, a `sympy.stats` variable or a frozen `scipy.stats`
+        distribution. Marks are dependent if one law's parameters hold another mark, or if a tuple
+        of symbols shares a finite law.
 
     Examples
     --------

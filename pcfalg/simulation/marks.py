@@ -18,13 +18,13 @@ Values: TypeAlias = Mapping[sp.Symbol, Any]
 
 _RESOLUTION = 128
 _NUMPY: dict[str, Callable[..., Any]] = {
-    "BetaDistribution": lambda rng, n, a, b: rng.beta(a, b, n),
-    "ExponentialDistribution": lambda rng, n, rate: rng.exponential(1 / rate, n),
-    "GammaDistribution": lambda rng, n, shape, scale: rng.gamma(shape, scale, n),
-    "LogNormalDistribution": lambda rng, n, mean, std: rng.lognormal(mean, std, n),
-    "NormalDistribution": lambda rng, n, mean, std: rng.normal(mean, std, n),
-    "PoissonDistribution": lambda rng, n, mean: rng.poisson(mean, n) * 1.0,
-    "UniformDistribution": lambda rng, n, left, right: rng.uniform(left, right, n),
+    "Beta": lambda rng, n, a, b: rng.beta(a, b, n),
+    "Exponential": lambda rng, n, rate: rng.exponential(1 / rate, n),
+    "Gamma": lambda rng, n, shape, scale: rng.gamma(shape, scale, n),
+    "LogNormal": lambda rng, n, mean, std: rng.lognormal(mean, std, n),
+    "Normal": lambda rng, n, mean, std: rng.normal(mean, std, n),
+    "Poisson": lambda rng, n, mean: rng.poisson(mean, n) * 1.0,
+    "Uniform": lambda rng, n, left, right: rng.uniform(left, right, n),
 }
 
 
@@ -84,7 +84,7 @@ def _finite(law: Finite, tilt: sp.Expr, rng: Any, n: int, values: Values) -> lis
 
 
 def _distributed(law: Distribution, tilt: sp.Expr, rng: Any, n: int, values: Values) -> list[Any]:
-    if tilt == 1 and (direct := _NUMPY.get(law.family.__name__)):
+    if tilt == 1 and (direct := _NUMPY.get(law.family.name)):
         return [direct(rng, n, *(evaluate(x, values) for x in law.parameters))]
     inputs = sorted((law.free_symbols | symbols_of(tilt)) - {law.symbol}, key=sp.default_sort_key)
     drawn = rng.random(n)
@@ -100,8 +100,8 @@ def _distributed(law: Distribution, tilt: sp.Expr, rng: Any, n: int, values: Val
 @lru_cache(maxsize=64)
 def _quantiles(law: Distribution, tilt: sp.Expr, given: tuple[Any, ...]) -> tuple[Any, Any]:
     """Ascending values of a tilted law, and its distribution function at each."""
-    values = dict(given)
-    rule = _rule(law, tuple(values))(DOUBLE, list(values.values()), _RESOLUTION)
+    values, resolution = dict(given), 2 if law.discrete else _RESOLUTION
+    rule = _rule(law, tuple(values))(DOUBLE, list(values.values()), resolution)
     order = np.argsort(rule.nodes)
     nodes = rule.nodes[order]
     masses = rule.weights[order] * evaluate(tilt, {**values, law.symbol: nodes})

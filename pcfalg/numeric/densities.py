@@ -1,0 +1,84 @@
+"""The logarithm of a law's density, which neither overflows nor underflows."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from pcfalg.algebra.families import Family
+from pcfalg.algebra.foreign import ForeignFamily
+from pcfalg.algebra.laws import Distribution
+from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.numeric.scalars import Formula
+
+_X = sp.Dummy("x", real=True)
+_NAMES = [sp.Dummy(real=True) for _ in range(16)]
+
+
+class LogDensity:
+    """A family's log density and the ends of its smooth pieces, as functions of `inputs`."""
+
+    def __init__(self, family: Family, parameters: tuple[sp.Basic, ...]) -> None:
+        self.family = family
+        self.inputs = sorted(sp.Tuple(*parameters).free_symbols, key=sp.default_sort_key)
+        points = *family.support(parameters), sp.S.Zero, *family.breaks(parameters)
+        self._ends = [Formula(point, self.inputs) for point in points]
+        self.foreign = family if isinstance(family, ForeignFamily) else None
+        if not self.foreign:
+            self._formula = Formula(_log(family.density(_X, parameters)), (*self.inputs, _X))
+
+    def ends(self, xp: Any, values: Sequence[Any]) -> list[Any]:
+        lower, upper, *breaks = (xp.number(end(xp, *values)) for end in self._ends)
+        return [lower, *sorted({x for x in breaks if lower < x < upper}), upper]
+
+    def __call__(self, xp: Any, values: Sequence[Any], x: Any) -> Any:
+        """At each of the points x; -inf where it has no value."""
+        if self.foreign:
+            logs = self.foreign.log_density(x)
+        else:
+            logs = along(self._formula, xp, values, x)
+        return np.where(logs < xp.inf, logs, -xp.inf)
+
+
+def along(formula: Formula, xp: Any, values: Sequence[Any], x: Any) -> Any:
+    """A formula at each x, its last input. mpmath is slow to combine a number with an array."""
+    if xp is DOUBLE:
+        return formula(xp, *map(np.float64, values), x) + np.zeros_like(x)
+
+    def at(point: Any) -> Any:
+        try:
+            return formula(xp, *values, point)
+        except (OverflowError, ZeroDivisionError):
+            return xp.inf * 0
+
+    return np.frompyfunc(at, 1, 1)(x)
+
+
+def log_density(law: Distribution) -> tuple[LogDensity, list[sp.Expr]]:
+    """The log density, compiled once for a whole family, and the scalars that are its inputs."""
+    fixed = law.family.name == "UniformSum" or law.family.name.endswith("Handmade")
+    scalars = dict.fromkeys(x for x in law.parameters if isinstance(x, sp.Expr) and not fixed)
+    names = dict(zip(scalars, _NAMES, strict=False))
+    compiled = _compiled(law.family, tuple(names.get(x, x) for x in law.parameters))
+    meanings = {name: x for x, name in names.items()}
+    return compiled, [meanings.get(symbol, symbol) for symbol in compiled.inputs]
+
+
+_compiled = lru_cache(maxsize=256)(LogDensity)
+
+
+def _log(expr: sp.Expr) -> sp.Expr:
+    """log |expr|, with products and powers taken apart."""
+    if expr.is_Mul:
+        return sp.Add(*map(_log, expr.args))
+    if isinstance(expr, sp.exp):
+        return expr.exp
+    if expr.is_Pow:
+        return expr.exp * _log(expr.base)
+    if isinstance(expr, sp.beta | sp.binomial | sp.factorial):
+        return _log(expr.rewrite(sp.gamma))
+    if isinstance(expr, sp.gamma):
+        return sp.loggamma(*expr.args)
+    return sp.log(sp.Abs(expr, evaluate=expr.is_Number), evaluate=expr.is_Number)
