@@ -323,7 +323,7 @@ def main(words):
                 outcome, detail = "FAILED", repr(problem)
             outcomes[outcome] += 1
             seconds = time.perf_counter() - start
-            if outcome != "right" or seconds > 3:
+            if outcome != "right" or seconds > 5:
                 print(
                     f"{name} {use.__name__}: {outcome}, {seconds:.1f} s {detail:.150}", flush=True
                 )
