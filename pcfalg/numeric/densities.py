@@ -35,23 +35,21 @@ class LogDensity:
 
     def __call__(self, xp: Any, values: Sequence[Any], x: Any) -> Any:
         """At each of the points x; -inf where it has no value."""
-        if self.foreign:
-            logs = self.foreign.log_density(x)
-        else:
-            logs = along(self._formula, xp, values, x)
+        logs = self.foreign.log_density(x) if self.foreign else along(self._formula, xp, values, x)
         return np.where(logs < xp.inf, logs, -xp.inf)
 
 
 def along(formula: Formula, xp: Any, values: Sequence[Any], x: Any) -> Any:
     """A formula at each x, its last input. mpmath is slow to combine a number with an array."""
     if xp is DOUBLE:
-        return formula(xp, *map(np.float64, values), x) + np.zeros_like(x)
+        return formula(xp, *np.array(values, float)[:, None], x) + np.zeros(x.shape)
 
     def at(point: Any) -> Any:
         try:
-            return formula(xp, *values, point)
+            value = formula.tape.unchecked(xp, (*values, point))[formula.place]
         except (OverflowError, ZeroDivisionError):
-            return xp.inf * 0
+            return xp.mp.nan
+        return xp.mp.nan if value.imag else value
 
     return np.frompyfunc(at, 1, 1)(x)
 
@@ -81,4 +79,4 @@ def _log(expr: sp.Expr) -> sp.Expr:
         return _log(expr.rewrite(sp.gamma))
     if isinstance(expr, sp.gamma):
         return sp.loggamma(*expr.args)
-    return sp.log(sp.Abs(expr, evaluate=expr.is_Number), evaluate=expr.is_Number)
+    return sp.log(sp.Abs(expr, evaluate=expr.is_Atom), evaluate=expr.is_Number)

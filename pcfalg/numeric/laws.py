@@ -54,7 +54,8 @@ class LawRule:
                 "here. Ask for less accuracy, or give the law as a sympy.stats variable."
             )
         with np.errstate(all="ignore"):
-            located = _located(self.density, xp, tuple(x(xp, *values) for x in self.parameters))
+            numbers = tuple(parameter(xp, *values) for parameter in self.parameters)
+            located = _located(self.density, xp, multi(xp.digits + 24), numbers)
             rule = located and located.checked(resolution, () if self.law.discrete else cuts)
         if not rule:
             raise AccuracyError(
@@ -104,10 +105,18 @@ class _Piece(NamedTuple):
         if np.all(self.lower == -xp.inf):
             return -xp.exp(-u) + self.upper, -u, None, -u
         span, small = self.upper - self.lower, xp.exp(-abs(u))
-        near, far = small / (1 + small) * span, -xp.log1p(small) + xp.log(span)
+        rest = -xp.log(small + 1)
+        near, far = small / (small + 1) * span, rest + xp.log(span)
         below, above = far + np.minimum(u, 0), far - np.maximum(u, 0)
         x = np.where(u < 0, near + self.lower, -near + self.upper)
-        return x, far - abs(u) - xp.log1p(small), below, above
+        return x, far + rest - abs(u), below, above
+
+
+@lru_cache(maxsize=256)
+def _sinh(xp: Any, count: int, left: int, right: int) -> tuple[Any, Any]:
+    """2 sinh t and its steps, for `count` values of t in each unit."""
+    growth = xp.exp(xp.array(np.arange(-left, right + 1)) / count)
+    return growth - 1 / growth, (growth + 1 / growth) / count
 
 
 class _Located:
@@ -170,10 +179,10 @@ class _Continuous(_Located):
         super().__init__(density, xp, work, values)
         self.pieces = [self._locate(_Piece(*pair)) for pair in itertools.pairwise(self.ends)]
         self.modes = []
-        for piece in self.pieces:
+        for piece in (piece for piece in self.pieces if piece.width < 0.05):
             x, slope, *_ = piece.at(work, work.array([piece.centre]))
             spread = work.exp(slope[0]) * piece.width
-            self.modes += [x[0]] if piece.width < 0.05 else []
+            self.modes.append(x[0])
             # Rounding a node changes its weight by this much, but a mean only as it does a value.
             self.slack = max(self.slack, min(4 * work.eps * abs(x[0]) / spread, xp.eps**0.5))
 
@@ -250,14 +259,13 @@ class _Continuous(_Located):
             for (_, power), reach in zip(edges, piece.reaches, strict=True)
         )
         left, right = (int(math.asinh(x / 2 / piece.width) * count) for x in reaches)
-        growth = work.exp(work.array(np.arange(-left, right + 1)) / count)
-        step = (growth + 1 / growth) * piece.width / count
-        x, logs, *distances = piece.at(work, (growth - 1 / growth) * piece.width + piece.centre)
-        stretch = step + 0 * x
+        spread, step = (row * piece.width for row in _sinh(work, count, left, right))
+        x, logs, *distances = piece.at(work, spread + piece.centre)
+        stretch = step
         for (least, power), end, sign, distance in zip(
             edges, piece[:2], (1, -1), distances, strict=True
         ):
-            if not least:
+            if not (least and (power or end)):
                 continue
             # Beside an end a node is rounded, or cannot be placed at all. Its probability follows
             # from the power law there, and its height is that of the place where it stands.
@@ -270,7 +278,7 @@ class _Continuous(_Located):
             stretch = np.where(resolved, stretch * work.exp(shift * (1 + power)), work.inf)
         inside = (x > piece.lower) & (x < piece.upper) & (abs(x) < work.inf)
         logs = np.broadcast_to(logs, x.shape)[inside] + self.log(x[inside])
-        weights = np.zeros_like(x)
+        weights = np.zeros(x.shape, x.dtype)
         weights[inside] = work.exp(np.where(logs > -3 * self.reach, logs, -work.inf))
         return Rule(x, weights * step, np.where(inside, stretch, work.inf))
 
@@ -307,10 +315,10 @@ class _Discrete(_Located):
 
 
 @lru_cache(maxsize=64)
-def _located(density: LogDensity, xp: Any, values: tuple[Any, ...]) -> _Located | None:
+def _located(density: LogDensity, xp: Any, wide: Any, values: tuple[Any, ...]) -> _Located | None:
+    """The law with these numbers. It is worked out in `wide` if its density cancels in `xp`."""
     kind = _Discrete if density.family.discrete else _Continuous
-    wider = [] if density.foreign else [multi(xp.digits + 24)]
-    for work in (xp, *wider):
+    for work in (xp,) if density.foreign else (xp, wide):
         try:
             law = kind(density, xp, work, values)
             if law.settle():

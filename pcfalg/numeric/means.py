@@ -63,6 +63,8 @@ class _Average:
                 return (heights[lost] * rule.weights[lost]).sum()
             value, error = (np.asarray(x)[()] for x in average(xp, heights, rule))
             size = (abs(heights[~lost]) * rule.weights[~lost]).sum()
+            if xp is not DOUBLE and size < xp.mp.exp(-28 * xp.digits) and level > 1:
+                return 0 * size  # whatever there is lies where the probabilities have underflowed
             if abs(value) == xp.inf:
                 if value == previous and (level > 4 or not self.rule.law.discrete):
                     return value
@@ -75,8 +77,10 @@ class _Average:
 def _value(node: Mean, bits: int) -> sp.Expr:
     """Under a SciPy law the mean is a float, however many bits are asked for."""
     foreign = any(isinstance(x.family, ForeignFamily) for x in node.atoms(Mean))
-    xp = DOUBLE if foreign or bits <= 36 else multi(8 * math.ceil(max(bits, 72) / 26) + 4)
-    return sp.Float(_number(node, xp), precision=bits)
+    xp = DOUBLE if foreign or bits <= 36 else multi(8 * math.ceil(bits / 26) + 4)
+    if not abs(value := _number(node, xp)) < xp.inf:
+        raise AccuracyError(f"{node} diverges, or is too large to be found.")
+    return sp.Float(value, precision=bits)
 
 
 @lru_cache(maxsize=256)

@@ -11,6 +11,7 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,9 +23,11 @@ from sympy import stats
 import pcfalg as pa
 from pcfalg import kernels
 from pcfalg.algebra.laws import Marks
+from pcfalg.numeric.scalars import evaluate
 from pcfalg.simulation.marks import Lottery
 
 z, t = sp.Symbol("z", real=True), sp.Symbol("t")
+kappa = sp.Symbol("kappa", positive=True)
 
 
 class Peer(NamedTuple):
@@ -202,6 +205,7 @@ SCIPY = [
 ]
 
 
+@cache
 def cases():
     """For each name: what makes the law, and the same law as SciPy or a formula has it."""
     found = dict(BY_HAND)
@@ -235,7 +239,7 @@ def mean(peer, function):
 def integral(function, ends):
     pieces = itertools.pairwise(ends)
     return sum(
-        integrate.quad(function, *x, epsabs=1e-12, epsrel=1e-11, limit=200)[0] for x in pieces
+        integrate.quad(function, *x, epsabs=1e-30, epsrel=1e-11, limit=200)[0] for x in pieces
     )
 
 
@@ -243,29 +247,30 @@ def agree(value, expected, tolerance=2e-9):
     assert abs(value - expected) <= tolerance * abs(expected), f"{value} for {expected}"
 
 
-def formulas(summary, r, expected):
-    """The evaluator, the closed form and the LaTeX of a summary, after a trip through pickle."""
+def formulas(summary, expected, deep):
+    """The evaluator, the LaTeX and the closed form at r = 1/2, after a trip through pickle."""
     copy = pickle.loads(pickle.dumps(summary))
     assert copy == summary
-    agree(copy(r), expected)
+    agree(copy.lambdify(kappa)(0.5, 0.05), expected)
     assert "=" in summary.latex()
     formula = pickle.loads(pickle.dumps(summary.closed_form()))
-    agree(float(sp.N(formula.subs(pa.r, sp.Rational(r)))), expected)
+    formula = formula.subs({pa.r: sp.S.Half, kappa: sp.Rational(1, 20)})
+    agree(float(sp.N(formula)) if deep else evaluate(formula), expected)
 
 
 def offspring(cluster):
-    return pa.Iterated(pa.Poisson(0.05), [pa.Generation(cluster)])
+    return pa.Iterated(pa.Poisson(kappa), [pa.Generation(cluster)])
 
 
-def as_count(law, peer):
+def as_count(law, peer, deep):
     """A mean count with no moment formula, which every law allows."""
     cluster = pa.Cluster(1 + 1 / (1 + z**2), kernels.Gaussian(1), marks={z: law})
     first, second = (mean(peer, lambda x, n=n: (1 + 1 / (1 + x * x)) ** n) for n in (1, 2))
     expected = 1 + second / first**2 * math.exp(-1 / 16) / (0.2 * math.pi)
-    formulas(offspring(cluster).pcf(), 0.5, expected)
+    formulas(offspring(cluster).pcf(), expected, deep)
 
 
-def as_bandwidth(law, peer):
+def as_bandwidth(law, peer, deep):
     """The law itself if it is positive; otherwise sqrt(1 + z²)."""
     lower = peer.lower if isinstance(peer, Peer) else peer.support()[0]
     discrete = peer.discrete if isinstance(peer, Peer) else hasattr(peer.dist, "pmf")
@@ -276,17 +281,17 @@ def as_bandwidth(law, peer):
         variance = np.maximum(shift + x * x, 1e-200)
         return np.exp(-1 / (16 * variance)) / (4 * math.pi * variance)
 
-    formulas(offspring(cluster).pcf(), 0.5, 1 + mean(peer, density) / 0.05)
+    formulas(offspring(cluster).pcf(), 1 + mean(peer, density) / 0.05, deep)
 
 
-def in_mixed(law, peer):
+def in_mixed(law, peer, deep):
     """The law itself as an intensity if it is not negative; otherwise its absolute value."""
     lower = peer.lower if isinstance(peer, Peer) else peer.support()[0]
-    model = pa.Mixed(pa.Poisson(z if lower >= 0 else abs(z)), {z: law})
-    formulas(model.pcf(), 0.5, mean(peer, lambda x: x * x) / mean(peer, abs) ** 2)
+    model = pa.Mixed(pa.Poisson(kappa * (z if lower >= 0 else abs(z))), {z: law})
+    formulas(model.pcf(), mean(peer, lambda x: x * x) / mean(peer, abs) ** 2, deep)
 
 
-def in_draws(law, peer):
+def in_draws(law, peer, deep):
     draws = Lottery(Marks.of({z: law})).draw(np.random.default_rng(1), 40_000, {})[z]
     if isinstance(peer, Peer):
         values, expected = np.arctan(draws), mean(peer, np.arctan)
@@ -301,11 +306,12 @@ def in_draws(law, peer):
 USES = [as_count, as_bandwidth, in_mixed, in_draws]
 
 
-def check(name, use):
+def check(name, use, deep):
+    """With `deep`, SymPy's `N` evaluates the closed form, which takes longer."""
     make, peer = cases()[name]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        use(make(), peer)
+        use(make(), peer, deep)
 
 
 def main(words):
@@ -316,7 +322,7 @@ def main(words):
         for use in USES:
             start, outcome, detail = time.perf_counter(), "right", ""
             try:
-                check(name, use)
+                check(name, use, deep=use is as_bandwidth)
             except pa.Error as problem:
                 outcome, detail = "refused", str(problem)
             except Exception as problem:
