@@ -24,6 +24,7 @@ _ELEMENTARY = {
     *(sp.asin, sp.acos, sp.atan, sp.atan2, sp.asinh, sp.acosh, sp.atanh),
 }
 _CHOICES = {sp.Piecewise, sp.Max, sp.Min, sp.Abs}
+_IN_NUMPY = {sp.exp: np.exp, sp.log: np.log, sp.Abs: np.abs}
 _IN_FLOATS = {*_ELEMENTARY, *_CHOICES, sp.erf, sp.erfc, sp.gamma, sp.besselk, sp.re, sp.im}
 """SciPy has these to a few ulps. It serves others for arrays only, where mpmath is too slow."""
 _IN_MPMATH = {
@@ -31,6 +32,8 @@ _IN_MPMATH = {
     *(sp.besseli, sp.besselj, sp.besselk, sp.bessely, sp.re, sp.im),
 }
 """mpmath has these under the same name and with the same meaning."""
+_RIGHT_HALF = {sp.Ci, sp.Chi, sp.loggamma, sp.factorial, sp.factorial2, sp.binomial}
+"""SciPy has another convention for these at negative numbers."""
 _FAILURES = (ArithmeticError, ValueError, TypeError, NotImplementedError, NoConvergence)
 
 
@@ -57,6 +60,7 @@ class Function:
         holes = arguments_of(node)
         self.node, self.kind, self.names = node, node.func, sp.symbols(f"x:{len(holes)}")
         self.ulps = 0 if self.kind in _CHOICES else 1 if self.kind in _ELEMENTARY else 64
+        self.growth = {sp.exp: "exponential", sp.Abs: "modulus"}.get(self.kind)
         if self.kind in _IN_MPMATH:
             self.template = node.func(*self.names)
         elif isinstance(node, Application):
@@ -67,10 +71,11 @@ class Function:
     def __call__(self, xp: Any, *arguments: Any) -> Any:
         if xp is not DOUBLE:
             return np.frompyfunc(lambda *x: self._precisely(xp, x), len(arguments), 1)(*arguments)
-        if self.kind is sp.exp:
-            return np.exp(*arguments)
+        if self.kind in _IN_NUMPY:
+            return _IN_NUMPY[self.kind](*arguments)
         many = any(isinstance(x, np.ndarray) for x in arguments)
-        if self.kind in _IN_FLOATS or (many and isinstance(self.node, Application)):
+        astray = self.kind in _RIGHT_HALF and any(np.any(x < 0) for x in arguments)
+        if self.kind in _IN_FLOATS or (many and isinstance(self.node, Application) and not astray):
             with suppress(NameError, AttributeError, *_FAILURES):
                 # SymPy 1.13 stacks the arguments of Max.
                 alike = np.broadcast_arrays(*arguments) if many else arguments
@@ -109,7 +114,7 @@ class Function:
             floats = [sp.Float(x.real, digits) + sp.I * sp.Float(x.imag, digits) for x in arguments]
             whole = [sp.Integer(x) if x.is_Float and (x % 1).is_zero else x for x in floats]
             for numbers in (floats, whole):
-                with suppress(AttributeError, *_FAILURES):
+                with suppress(Exception):  # SymPy refuses an argument in every possible way
                     value = self.template.subs(list(zip(self.names, numbers, strict=True)))
                     value = value if isinstance(self.node, Application) else value.doit()
                     parts = value.evalf(digits).as_real_imag()

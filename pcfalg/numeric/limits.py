@@ -164,6 +164,7 @@ class Limits:
         symbols, self.node, free = arguments_of(node), node, sp.Dummy(real=True)
         body = body.subs(x, free) if x in symbols else body
         x = free if x in symbols else x
+        self.text = str(node)  # printing evaluates, which a call in a thread must not
         self.body = formula(body, (*symbols, x))
         points = (lower, upper, sp.S.Zero, *_landmarks(body, x, {*symbols}))
         self.ends = [formula(point, symbols) for point in points]
@@ -195,7 +196,7 @@ class Limits:
                 if size != 0 or nested or (wide is not DOUBLE and self.plain):
                     return xp.number(value), xp.number(error)
         raise AccuracyError(
-            f"{self.node} cannot be found to working precision: it may diverge, oscillate, or "
+            f"{self.text} cannot be found to working precision: it may diverge, oscillate, or "
             "have too narrow a peak. Try .doit(), or give its value."
         )
 
@@ -209,7 +210,7 @@ class Limits:
     def _discrete(self, body: _Body, lower: Any, upper: Any, breaks: Any) -> tuple[Any, Any, Any]:
         xp, count, product = body.xp, upper - lower + 1, isinstance(self.node, sp.Product)
         if abs(count) < math.inf and abs(count - round(count)) > 1e-12 * (1 + abs(count)):
-            raise ModelError(f"The limits of {self.node} must differ by a whole number.")
+            raise ModelError(f"The limits of {self.text} must differ by a whole number.")
         if count < -0.5:
             value, error, size = self._discrete(body, upper + 1, lower - 1, breaks)
             if product and not value:

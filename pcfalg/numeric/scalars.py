@@ -142,7 +142,7 @@ def operation_of(node: sp.Expr) -> tuple[Any, Sequence[sp.Expr]]:
     if isinstance(node, Held | sp.UnevaluatedExpr):
         return None, node.args
     if geometric := as_geometric_sum(node):
-        return (lambda _: _geometric_sum), geometric
+        return (lambda _: _GeometricSum()), geometric
     if isinstance(node, AppliedUndef) or node.is_Symbol or node.has(AppliedUndef):
         raise ModelError(f"{node} has no value; substitute one with .subs().")
     if isinstance(node, sp.Heaviside):
@@ -158,12 +158,15 @@ def operation_of(node: sp.Expr) -> tuple[Any, Sequence[sp.Expr]]:
     return kind, arguments_of(node)
 
 
-def _geometric_sum(xp: Any, ratio: Any, n: Any) -> Any:
-    if np.ndim(ratio) or np.ndim(n):
-        return np.vectorize(_geometric_sum, excluded={0})(xp, ratio, n)
-    if ratio == 1 or abs(ratio - 1) > 0.5:
-        return n if ratio == 1 else (1 - ratio**n) / (1 - ratio)
-    return xp.expm1(n * xp.log(ratio)) / (ratio - 1)
+class _GeometricSum:
+    growth = "power"
+
+    def __call__(self, xp: Any, ratio: Any, n: Any) -> Any:
+        if isinstance(ratio, np.ndarray) or isinstance(n, np.ndarray):
+            return np.vectorize(self, excluded={0})(xp, ratio, n)
+        if ratio == 1 or abs(ratio - 1) > 0.5:
+            return n if ratio == 1 else (1 - ratio**n) / (1 - ratio)
+        return xp.expm1(n * xp.log(ratio)) / (ratio - 1)
 
 
 def no_value(expr: sp.Expr) -> ModelError:

@@ -13,6 +13,9 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.numeric.rounding import BINARY, UNDERFLOW, Bounded, Cancellation, applied, negligible
 
+_FOLDS = 745
+"""The largest logarithm of a float: by so much an exponential can magnify an error."""
+
 
 class Steps:
     """Each slot holds an input, a constant, or the result of a step on earlier slots."""
@@ -24,6 +27,9 @@ class Steps:
         self._constants: dict[int, sp.Expr] = {}
         self._steps: list[tuple[int, Any, Any, int | None]] = []
         self._sums: list[tuple[int, int, int]] = []
+        """Those that may cancel even if no input is negative."""
+        self._unsigned = set(range(inputs))
+        self._exponents: list[int] = []
         self._ulps: list[float] = [0] * inputs
         """The error of each slot if no sum cancels; infinite where only the numbers can tell."""
         self._worst = 0.0
@@ -31,30 +37,47 @@ class Steps:
 
     def constant(self, value: sp.Expr) -> int:
         self._constants[len(self._ulps)] = value
-        return self._next(0.5)
+        return self._next(0 if _is_short(value) else 0.5, bool(value.is_nonnegative))
 
     def binary(self, operation: Any, a: int, b: int) -> int:
-        place, ulps = len(self._ulps), self._ulps
+        place, ulps, unsigned = len(self._ulps), self._ulps, {a, b} <= self._unsigned
         self._steps.append((place, operation, a, b))
         if operation is operator.add:
-            self._sums.append((place, a, b))
-            return self._next(max(ulps[a], ulps[b]) + 0.5)
+            self._sums += [] if unsigned else [(place, a, b)]
+            return self._next(max(ulps[a], ulps[b]) + 0.5, unsigned)
         if operation is operator.mul:
-            return self._next(ulps[a] + ulps[b] + 0.5)
-        power = self._constants.get(b, sp.nan)
-        exact = power.is_Rational and power.q <= 2
-        return self._next(abs(float(power)) * ulps[a] + 1 if exact else math.inf)
+            return self._next(ulps[a] + ulps[b] + 0.5, unsigned)
+        return self._next(self._power(a, b) + 1, a in self._unsigned)
 
     def call(self, operation: Any, places: Sequence[int]) -> int:
+        """An operation may name its `growth`: that of an "exponential", "modulus" or "power"."""
         self._steps.append((len(self._ulps), operation, places, None))
-        return self._next(math.inf)
+        growth, own = getattr(operation, "growth", None), getattr(operation, "ulps", 64)
+        if growth == "exponential":
+            return self._next(_FOLDS * self._ulps[places[0]] + own, True)
+        if growth == "modulus":
+            return self._next(self._ulps[places[0]], True)
+        if growth == "power" and places[0] in self._unsigned:
+            return self._next(self._power(*places) + own)
+        exact = not any(self._ulps[i] for i in places) and not hasattr(operation, "bounded")
+        return self._next(own + 0.5 if exact else math.inf)
+
+    def _power(self, base: int, exponent: int) -> float:
+        """The ulps that a power inherits, but for the factor of an exponent that is not known."""
+        known = self._constants.get(exponent)
+        if known is None and self._ulps[base]:
+            self._exponents.append(exponent)
+        size = abs(float(known)) if known is not None and known.is_real else 1
+        return size * self._ulps[base] + _FOLDS * self._ulps[exponent]
 
     @property
     def is_plain(self) -> bool:
         """Whether there are only sums, products and powers."""
         return all(b is not None for *_, b in self._steps)
 
-    def _next(self, ulps: float) -> int:
+    def _next(self, ulps: float, unsigned: bool = False) -> int:
+        if unsigned:
+            self._unsigned.add(len(self._ulps))
         self._ulps.append(ulps)
         self._worst = max(self._worst, ulps)
         return len(self._ulps) - 1
@@ -97,13 +120,15 @@ class Steps:
     def _quickly(self, xp: Any, values: Sequence[Any], goal: Any) -> list[Any] | None:
         """The slots, if they are real and the cancellation in all sums together is harmless."""
         room = goal / xp.eps
-        if not self._worst <= room:
+        if not self._worst <= room or (values and min(values) < 0):
             return None
         try:
             slots = self.unchecked(xp, values)
             for place, a, b in self._sums:
                 if (slots[a] < 0) != (slots[b] < 0):
                     room *= abs(slots[place] / (slots[a] - slots[b]))
+            for place in self._exponents:
+                room /= max(1, abs(slots[place]))
             if self._worst <= room and -math.inf < sum(slots) < math.inf:
                 return slots if slots.count(0) == self._blank(xp)[2] else None
         except (ArithmeticError, TypeError):
@@ -151,7 +176,8 @@ class Steps:
         if any(isinstance(x, np.ndarray) and x.ndim for x in values):
             return self._run_arrays(xp, values, goal)
         try:
-            return self.attempt(xp, values, goal)
+            with np.errstate(all="ignore"):
+                return self.attempt(xp, values, goal)
         except Cancellation:
             slots = [*values, *self._blank(xp)[0][len(values) :]]
             for place, (value, _) in self.refined(xp, values, goal).items():
@@ -213,6 +239,10 @@ class Steps:
         raise Cancellation
 
 
+def _is_short(constant: sp.Expr) -> bool:
+    return constant.is_Rational and constant.q.bit_count() == 1 and abs(constant.p) < 2**53
+
+
 def _constant(xp: Any, constant: sp.Expr) -> Bounded:
     if constant is sp.I or constant is sp.zoo or constant is sp.nan:
         return xp.i if constant is sp.I and xp is not DOUBLE else xp.number(math.nan), 0
@@ -223,7 +253,7 @@ def _constant(xp: Any, constant: sp.Expr) -> Bounded:
     if constant.is_Float:  # in floats, it may be what is left of a sum that SymPy rounded
         exact = constant.is_zero or (xp is not DOUBLE and constant._mpf_[3] <= 3 * xp.digits)
     else:
-        exact = constant.is_Rational and constant.q.bit_count() == 1 and abs(constant.p) < 2**53
+        exact = _is_short(constant)
     if not value and not constant.is_zero:  # the caller checks for tiny values
         return -UNDERFLOW if constant.is_negative else UNDERFLOW, UNDERFLOW
     return value, 0 if exact else abs(value) * xp.eps / 2
