@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
-from pcfalg.algebra.lock import SYMPY
 from pcfalg.algebra.scalars import (
     ROUNDING,
     Scalar,
@@ -56,8 +55,7 @@ class Condition:
 
     def settle(self) -> bool:
         """Raise if the rule is broken; otherwise say whether it is known to hold."""
-        with SYMPY:
-            verdict = self._verdict()
+        verdict = self._verdict()
         if verdict is False:
             raise self.error(self.value, self.bound)
         return verdict is True
@@ -108,9 +106,8 @@ def _number(value: sp.Expr) -> sp.Expr | None:
 
 
 def _show(value: Scalar) -> str:
-    with SYMPY:
-        exact = isinstance(value, sp.Expr) and (value.is_Rational or not value.is_number)
-        return str(value) if exact or not sp.N(value).is_real else f"{float(value):.15g}"
+    exact = isinstance(value, sp.Expr) and (value.is_Rational or not value.is_number)
+    return str(value) if exact or not sp.N(value).is_real else f"{float(value):.15g}"
 
 
 def positive(name: str, value: sp.Expr) -> list[Condition]:

@@ -78,7 +78,8 @@ class Compiled:
             if side * (value - limit) > 1e-9 * abs(limit) or rule.holds(value, limit):
                 continue
             if wide is DOUBLE or not self._on_bound(rule, values, place, bound):
-                raise rule.error(value, limit)
+                with SYMPY:
+                    raise rule.error(value, limit)
         if wide is not DOUBLE:
             self._require(slots, lambda x: abs(x) < wide.inf)
         scalars = Scalars(self.tape, values, xp, wide, slots)

@@ -32,7 +32,7 @@ _IN_MPMATH = {
     *(sp.besseli, sp.besselj, sp.besselk, sp.bessely, sp.re, sp.im),
 }
 """mpmath has these under the same name and with the same meaning."""
-_RIGHT_HALF = {sp.Ci, sp.Chi, sp.loggamma, sp.factorial, sp.factorial2, sp.binomial}
+_RIGHT_HALF = {sp.Ci, sp.Chi, sp.loggamma, sp.factorial, sp.factorial2, sp.binomial, sp.jn, sp.yn}
 """SciPy has another convention for these at negative numbers."""
 _FAILURES = (ArithmeticError, ValueError, TypeError, NotImplementedError, NoConvergence)
 
@@ -43,8 +43,10 @@ def arguments_of(node: sp.Basic) -> list[sp.Expr]:
     def holes(part: sp.Basic) -> list[sp.Expr]:
         return [y for x in part.args for y in ([x] if isinstance(x, sp.Expr) else holes(x))]
 
-    if isinstance(node, Application):
-        return holes(node) if node.func in _IN_MPMATH else list(dict.fromkeys(holes(node)))
+    if node.func in _IN_MPMATH:
+        return holes(node)
+    if isinstance(node, Application):  # an order or a branch may have to stay an integer
+        return [x for x in dict.fromkeys(holes(node)) if node.func in _CHOICES or not x.is_Integer]
     return sorted(node.free_symbols, key=sp.default_sort_key)
 
 
@@ -69,14 +71,17 @@ class Function:
             self.names, self.template = tuple(holes), node
 
     def __call__(self, xp: Any, *arguments: Any) -> Any:
+        if not arguments:
+            return self._rounded() if xp is DOUBLE else self._precisely(xp, ())
         if xp is not DOUBLE:
             return np.frompyfunc(lambda *x: self._precisely(xp, x), len(arguments), 1)(*arguments)
         if self.kind in _IN_NUMPY:
             return _IN_NUMPY[self.kind](*arguments)
         many = any(isinstance(x, np.ndarray) for x in arguments)
         astray = self.kind in _RIGHT_HALF and any(np.any(x < 0) for x in arguments)
+        astray |= self.kind in (sp.jn, sp.yn) and not self.node.args[0].is_Integer
         if self.kind in _IN_FLOATS or (many and isinstance(self.node, Application) and not astray):
-            with suppress(NameError, AttributeError, *_FAILURES):
+            with suppress(NameError, AttributeError, RecursionError, *_FAILURES):
                 # SymPy 1.13 stacks the arguments of Max.
                 alike = np.broadcast_arrays(*arguments) if many else arguments
                 value = np.asarray(_lambdified(self.names, self.template, "scipy")(*alike))

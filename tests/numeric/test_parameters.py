@@ -73,6 +73,8 @@ VALUES = [
     (sp.hyper([1, 1], [2], a), 0.5, 2 * math.log(2)),
     (sp.totient(2 * a), 5, 4),
     (sp.euler(a), 4, 5),
+    (sp.bernoulli(a), 2, 1 / 6),
+    (1 + sp.DiracDelta(a, 2), 1, 1),
     (sp.Derivative(sp.sin(a), a), 1, math.cos(1)),
     (sp.Limit(sp.sin(a * t) / t, t, 0), 2, 2),
     (1 + sp.Heaviside(a - 1), 1, 1.5),

@@ -63,6 +63,16 @@ def test_threads_leave_the_global_precision_alone(function):
         assert mpmath.mp.prec == bits
 
 
+def test_threads_can_build_models_while_others_evaluate():
+    def work(kappa):
+        f = pa.Thomas(kappa * (1 - sp.exp(-a)) / a, 3, 0.1).pcf().lambdify(a)
+        return f(0.1, 1e-20)
+
+    cases = [(kappa,) for kappa in range(1, 7)]
+    for _ in range(5):
+        assert in_threads(work, cases) == close([thomas(0.1, kappa, 0.1) for (kappa,) in cases])
+
+
 def test_threads_can_share_a_summary_at_many_digits():
     def summary():
         return clustered(kernels.Ball(sp.sqrt(2) / 10)).K()
