@@ -1,55 +1,33 @@
 """Breaks a long formula into aligned lines."""
 
-import re
+import itertools
+import math
 from collections.abc import Iterator
 
-LINE = 56.0
-"""The widest line, in letters: it fits the text of LaTeX's article class."""
+from pcfalg.algebra.measure import PAGE, closes, opens, pieces, width
 
-_TOKEN = re.compile(r"\\(?:left|right)(?:\\[a-zA-Z]+|\\.|.)|\\[a-zA-Z]+|\\.|.", re.DOTALL)
-_WIDTHS = {" ": 0, "+": 2.1, "-": 2.1, "*": 1.7, "=": 2.3, r"\exp": 3, r"\sum": 2.8, r"\int": 2}
-_SILENT = {r"\mathrm", r"\mathit", r"\mathbf", r"\operatorname", r"\tilde", r"\limits", r"\text"}
-
-
-def _groups(text: str) -> Iterator[str]:
-    """The tokens of `text`, with each pair of braces and its contents as one."""
-    depth, start = 0, 0
-    for token in _TOKEN.finditer(text):
-        start = token.start() if depth == 0 else start
-        depth += {"{": 1, "}": -1}.get(token.group(), 0)
-        if depth == 0:
-            yield text[start : token.end()]
-
-
-def _units(text: str) -> Iterator[tuple[str, float]]:
-    """The pieces of `text` that no line break may split, with their widths."""
-    tokens = _groups(text)
-    for token in tokens:
-        if token in (r"\frac", r"\binom"):
-            above, below = next(tokens), next(tokens)
-            yield token + above + below, max(width(above), width(below)) + 1
-        elif token in "^_":
-            script = next(tokens)
-            yield token + script, 0.5 * width(script)
-        elif token.startswith("{"):
-            yield token, width(token[1:-1])
-        else:
-            yield token, 0 if token in _SILENT else _WIDTHS.get(token, 1)
-
-
-def width(text: str) -> float:
-    """Roughly how many letters wide `text` is in print."""
-    return sum(size for _, size in _units(text))
+_SIGNS = {"+": 0.0, "-": 0.0, "*": 1.0, r"\cdot": 1.5}
+"""What it costs to start a line at each. A factor without a sign costs as much as the last."""
+_BINDS = {*_SIGNS, ",", "<", ">", r"\times", r"\leq", r"\geq", r"\wedge", r"\vee", r"\tilde"}
+_INDENT = 34.0
 
 
 def broken(text: str, left: str = "") -> str:
     """`left = text`, or just `text`, in an `aligned` environment if one line is too short."""
-    units = list(_units(text))
-    cuts = _cuts(units, LINE - width(left) - 2)
-    if not cuts:
+    first, *others = lines(text, PAGE - width(f"{left} = "))
+    if not others:
         return f"{left} = {text}" if left else text
-    tokens = [token for token, _ in units]
-    opened: list[int] = []
+    return aligned([f"{left} &{'= ' * bool(left)}{first}", *(f"&{line}" for line in others)])
+
+
+def aligned(rows: list[str]) -> str:
+    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+
+
+def lines(text: str, room: float) -> list[str]:
+    """`text` in lines of at most that width. Each but the first is indented, and has a sign."""
+    tokens, sizes = map(list, zip(*pieces(text), strict=True))
+    cuts, opened = _cuts(tokens, sizes, room), []
     for index, token in enumerate(tokens):
         if token.startswith(r"\left"):
             opened.append(index)
@@ -58,39 +36,44 @@ def broken(text: str, left: str = "") -> str:
             if any(start < cut <= index for cut in cuts):  # \left and \right cannot span lines
                 tokens[start] = tokens[start].replace(r"\left", r"\biggl")
                 tokens[index] = token.replace(r"\right", r"\biggr")
-    lines = ["".join(tokens[a:b]).strip() for a, b in zip([0, *cuts], [*cuts, None], strict=True)]
-    starts = {"+": r"\quad ", "-": r"\quad ", "*": r"\qquad "}
-    rest = "".join(" \\\\\n&" + starts.get(x[0], r"\qquad \times ") + x for x in lines[1:])
-    return f"\\begin{{aligned}}\n{left} &{'= ' * bool(left)}{lines[0]}{rest}\n\\end{{aligned}}"
+    ends = itertools.pairwise([0, *cuts, len(tokens)])
+    first, *others = ("".join(tokens[a:b]).strip() for a, b in ends)
+    starts = {"+": r"\quad ", "-": r"\quad ", "*": r"\quad "}
+    others = [line.removeprefix(r"\cdot ").removesuffix(r" \,") for line in others]
+    return [first, *(starts.get(line[0], r"\qquad \times ") + line for line in others)]
 
 
-def _cuts(units: list[tuple[str, float]], room: float) -> list[int]:
-    """Where lines start: as late as fits, and as few brackets deep as possible."""
-    cuts: list[int] = []
-    options: list[tuple[float, float, int]] = []
-    depth, term, position, start = 0, 0, 0.0, 0.0
-    for index, (token, size) in enumerate(units):
-        spaced = index > 0 and units[index - 1][0] == " "
-        operator = token in ("+", "-", "*")
-        factor = token.startswith((r"\left", r"\exp", r"\frac", r"\sum", r"\mathbf"))
-        follows_operator = index > 1 and units[index - 2][0] in ("+", "-", "*", ",", "<", ">")
-        follows_sum = index > 3 and units[index - 4][0] == r"\sum"
-        if (
-            spaced
-            and position > start
-            and (operator or (factor and not (follows_operator or follows_sum)))
-        ):
-            cost = 2 * depth + {"+": 0, "-": 0, "*": 1}.get(token, 1.5)
-            options.append((cost + 3 * (position - start < room / 4), -position, index))
-        if cuts and depth == 0 and spaced and token in ("+", "-") and cuts[-1] > term:
-            cuts.append(index)  # a term that was broken ends its line
-            start, options = position, []
-        term = index if depth == 0 and token in ("+", "-") else term
-        depth += token.startswith(r"\left") - token.startswith(r"\right")
-        position += size
-        if position - start > room and options:
-            _, negative, cut = min(options)
-            cuts.append(cut)
-            start = -negative
-            options = [option for option in options if option[2] > cut]
-    return cuts
+def _places(tokens: list[str]) -> Iterator[tuple[int, float]]:
+    """Where a line may start, and at what cost: the fewer brackets deep, the better."""
+    depth, before = 0, "+"
+    for index, token in enumerate(tokens):
+        free = before not in _BINDS and not opens(before) and not closes(token)
+        if tokens[index - 1] == " " and free and (token in _SIGNS or token not in _BINDS):
+            governed = before.startswith((r"\sum", "^")) and r"\int" in tokens[index - 4 : index]
+            tall = token.startswith((r"\left", r"\exp", r"\frac", r"\sum", r"\mathbf", r"\binom"))
+            cost = _SIGNS.get(token, 1.5 if tall else 3) + 5 * before.startswith(r"\sum")
+            if not governed and token != r"\," and tokens[index : index + 2] != [r"\mathrm", "{d}"]:
+                yield index, 1 + cost + 2 * depth
+        depth += opens(token) - closes(token)
+        before = before if token == " " else token
+
+
+def _cuts(tokens: list[str], sizes: list[float], room: float) -> list[int]:
+    """The cheapest starts of lines. What cannot fit overflows as little as it can."""
+    if sum(sizes) <= room:
+        return []
+    position, places = [0, *itertools.accumulate(sizes)], [*_places(tokens), (len(tokens), 0)]
+    best: dict[int, tuple[float, int]] = {0: (0, 0)}
+    for index, cost in places:
+        choice = (math.inf, 0)
+        for start in reversed(best):
+            indent = start and (_INDENT / 3 if tokens[start] in ("+", "-", "*") else _INDENT)
+            excess = position[index] - position[start] + indent - room
+            choice = min(choice, (best[start][0] + cost + 10 * max(excess, 0), -start))
+            if excess > 0:
+                break
+        best[index] = choice[0], -choice[1]
+    cuts = [len(tokens)]
+    while start := best[cuts[0]][1]:
+        cuts.insert(0, start)
+    return cuts[:-1]

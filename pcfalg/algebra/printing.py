@@ -23,9 +23,10 @@ from pcfalg.algebra.geometric import Geometric
 from pcfalg.algebra.graph import fold
 from pcfalg.algebra.kernel import Alias, Kernel, Reflected
 from pcfalg.algebra.linebreaks import broken
+from pcfalg.algebra.measure import outline
 from pcfalg.algebra.scalars import is_small, symbols_of, tidy, variable
 from pcfalg.algebra.series import Series, indexed
-from pcfalg.algebra.typeset import Printer, join
+from pcfalg.algebra.typeset import Printer, as_factor, bracketed, join, sum_sign
 
 Done = dict[Expression, str]
 
@@ -41,21 +42,12 @@ def convolution_form(expression: Expression, printer: Printer) -> str:
     return fold(expression, below, lambda node, done: _tex(node, done, printer))
 
 
-def _bracketed(text: str) -> str:
-    return rf"\left({text}\right)"
-
-
 def _raised(factor: Expression, text: str, power: sp.Expr, printer: Printer) -> str:
-    is_sum = len(parts(factor)) > 1 or (isinstance(factor, Series) and not _is_one_sum(text))
-    atomic = isinstance(factor, Kernel | Expectation | Alias) and not isinstance(factor, Series)
-    compound = not atomic or "^" in text.split("(")[0]
-    if is_sum or (power != 1 and compound):
-        text = _bracketed(text)
-    return text if power == 1 else f"{text}^{{*{printer.parenthesize(power, 41, strict=True)}}}"
-
-
-def _is_one_sum(text: str) -> bool:
-    return text.startswith(r"\sum") and r"+ \sum" not in text
+    if power == 1:
+        return as_factor(text)
+    atomic = isinstance(factor, Kernel | Expectation) and not {"^", "'"} & set(outline(text))
+    exponent = as_factor(printer.doprint(power))
+    return f"{text if atomic else bracketed(text)}^{{*{exponent}}}"
 
 
 @singledispatch
@@ -102,7 +94,7 @@ def _(node: Combination, done: Done, printer: Printer) -> str:
     common = _common_denominator([c for c, _ in others])
     texts = [term(c / common, part) for c, part in others]
     return join(
-        constant + (texts if common == 1 else [printer.scaled(common, _bracketed(join(texts)))])
+        constant + (texts if common == 1 else [printer.scaled(common, bracketed(join(texts)))])
     )
 
 
@@ -135,7 +127,7 @@ def _(node: Convolution, done: Done, printer: Printer) -> str:
 def _product(powers: Sequence[tuple[Expression, sp.Expr]], done: Done, printer: Printer) -> str:
     texts = [_raised(factor, done[factor], power, printer) for factor, power in powers]
     # A sum sign governs all that follows it.
-    closed = [_bracketed(text) if text.startswith(r"\sum") else text for text in texts[:-1]]
+    closed = [bracketed(text) if r"\sum" in outline(text) else text for text in texts[:-1]]
     return " * ".join([*closed, texts[-1]])
 
 
@@ -143,7 +135,7 @@ def _product(powers: Sequence[tuple[Expression, sp.Expr]], done: Done, printer: 
 def _(node: Geometric, done: Done, printer: Printer) -> str:
     i = variable("i", integer=True, nonnegative=True)
     body = printer.scaled(node.weight(i), _raised(node.base, done[node.base], i, printer))
-    return _sum(printer, i, sp.S.Zero, node.n - 1) + body
+    return sum_sign(printer, i, sp.S.Zero, node.n - 1) + body
 
 
 @_tex.register
@@ -167,11 +159,7 @@ def _(node: Series, done: Done, printer: Printer) -> str:
             outside, inside = outside.as_independent(*indices, as_Add=False)
         if is_small(inside, 200) and symbols_of(inside) and not node.collapsed:
             inside = sp.powsimp(inside)
-        sums = "".join(_sum(printer, *limits) for limits in term.ranges)
+        sums = "".join(sum_sign(printer, *limits) for limits in term.ranges)
         body = printer.scaled(inside, body or r"\delta_{0}")
         texts.append(printer.scaled(tidy(outside), sums + body))
     return join(texts)
-
-
-def _sum(printer: Printer, index: sp.Symbol, first: sp.Expr, last: sp.Expr) -> str:
-    return rf"\sum_{{{printer.doprint(index)}={first}}}^{{{printer.doprint(last)}}} "

@@ -7,8 +7,8 @@ import sympy as sp
 
 from pcfalg.algebra.expression import Expression
 from pcfalg.algebra.kernel import Arithmetic, Kernel, Values
+from pcfalg.algebra.letters import letter
 from pcfalg.algebra.node import Node
-from pcfalg.algebra.typeset import plain_name
 from pcfalg.errors import ModelError
 
 
@@ -48,7 +48,7 @@ class Symbolic(Kernel):
             raise ModelError(f"{self.name} was declared even, which {substitute!r} is not.")
 
     def _tex(self, printer: Any) -> str:
-        return str(printer.name(self, [plain_name(self.name)]))
+        return str(printer.name(self, [letter(self.name)]))
 
     def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
         return self._transform_at(xp, [k])
