@@ -22,6 +22,7 @@ from pcfalg.algebra.laws import Distribution
 from pcfalg.algebra.node import show
 from pcfalg.algebra.scalars import r, substitute, tidy
 from pcfalg.algebra.series import Indexed, indexed
+from pcfalg.algebra.sums import Sum
 from pcfalg.algebra.transform import Place, rules_in
 from pcfalg.errors import NoClosedForm
 
@@ -53,7 +54,7 @@ def closed_form(
                     value = law.expect(value, [])
                 if indices := [limits[0] for limits in term.ranges]:
                     outside, inside = value.as_independent(*indices, as_Add=False)
-                    value = tidy(outside) * sp.Sum(inside, *reversed(term.ranges))
+                    value = tidy(outside) * Sum(inside, *reversed(term.ranges))
                 total.append(value)
     total += [tidy(weight) * _value(x, place, cumulative) for x, weight in loose.items()]
     return sp.Add(*total)

@@ -9,6 +9,7 @@ from pcfalg.algebra.conditions import as_whole, whole
 from pcfalg.algebra.expression import Delta, Expression, delta, parts, zero
 from pcfalg.algebra.node import Node, show
 from pcfalg.algebra.scalars import Held, geometric_sum, same_to_rounding, variable
+from pcfalg.algebra.sums import Sum
 
 _INDEX = variable("i", integer=True, nonnegative=True)
 
@@ -62,7 +63,7 @@ class Geometric(Expression):
             return unroll(int(self.n), base, self.start, self.ratio, self.inflow)
         if self.n.is_Integer and self.n <= 32:
             return sp.Add(*(self.weight(sp.Integer(i)) * base**i for i in range(self.n)))
-        return sp.Sum(self.weight(_INDEX) * base**_INDEX, (_INDEX, 0, self.n - 1))
+        return Sum(self.weight(_INDEX) * base**_INDEX, (_INDEX, 0, self.n - 1))
 
     def _repr(self, done: Mapping[Node, str]) -> str:
         weight = self.weight(_INDEX)

@@ -1,5 +1,6 @@
 """Scalars are SymPy's job. This module gets them in, and handles the very deep ones."""
 
+import datetime
 import numbers
 from collections.abc import Mapping
 from contextlib import suppress
@@ -10,8 +11,11 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
+from sympy.printing.printer import Printer
 
+from pcfalg.algebra.export import exported_by
 from pcfalg.algebra.graph import fold, postorder
+from pcfalg.algebra.sums import Sum
 from pcfalg.errors import ModelError
 
 Scalar: TypeAlias = Any
@@ -21,6 +25,16 @@ ROUNDING = 1e-14
 """Floats that differ by less than this, relatively, are meant to be equal."""
 
 
+def code_name(symbol: sp.Symbol) -> str:
+    """What a symbol of ours is called in exported code: `pa_r` for `pa.r`."""
+    return f"pa_{symbol.name}"
+
+
+def _as_plain_symbol(symbol: sp.Symbol, printer: Printer) -> str:
+    return str(printer._print(sp.Symbol(code_name(symbol), **symbol._assumptions_orig)))
+
+
+@exported_by(_as_plain_symbol, _as_plain_symbol)
 class Reserved(sp.Dummy):
     """A symbol of our own: never equal to a user's, and the same in every Python process."""
 
@@ -38,21 +52,33 @@ _EXPONENT = variable("l", integer=True, nonnegative=True)
 
 
 def is_scalar(value: object) -> bool:
-    return isinstance(value, sp.Expr | numbers.Real | Decimal) and not isinstance(value, bool)
+    number = isinstance(value, sp.Expr | numbers.Real | Decimal)
+    return number and not isinstance(value, bool) and not _is_time(value)
+
+
+def _is_time(value: object) -> bool:
+    """NumPy counts its durations among the integers, though they have a unit."""
+    return getattr(getattr(value, "dtype", None), "kind", "f") in "mM"
 
 
 def scalar(value: Scalar, name: str, *, radial: bool = False) -> sp.Expr:
     """`value` as a finite real SymPy scalar. Text is never parsed."""
     if getattr(value, "ndim", None) == 0:
         value = value[()]
+    if _is_time(value) or isinstance(value, datetime.date | datetime.timedelta):
+        raise ModelError(
+            f"{name} must be a plain number; got {value!r}. Divide a duration by your unit of "
+            "time, as in duration / np.timedelta64(1, 'h')."
+        )
     if not is_scalar(value) or getattr(value, "is_Matrix", False):
         raise ModelError(f"{name} must be a real number or a SymPy expression; got {value!r}.")
     if isinstance(value, numbers.Rational):
         value = sp.Rational(int(value.numerator), int(value.denominator))
     elif isinstance(value, Decimal) and value.is_finite():
         value = sp.Rational(*value.as_integer_ratio())
-    elif not isinstance(value, sp.Expr):
-        value = sp.Float(value if hasattr(value, "_mpf_") else float(value))
+    elif not isinstance(value, sp.Expr):  # with all of mpmath's bits, whatever its precision now
+        bits = max(getattr(value, "bc", 0), 53)
+        value = sp.Float(value if hasattr(value, "_mpf_") else float(value), precision=bits)
     if not symbols_of(value) and not value.has(ExprWithLimits) and value.is_real is False:
         raise ModelError(f"{name} must be real and finite; got {value}.")
     if value is sp.nan:
@@ -63,6 +89,8 @@ def scalar(value: Scalar, name: str, *, radial: bool = False) -> sp.Expr:
                 f"{name} must be built from plain symbols; got {value}. For a random parameter, "
                 "use a symbol and give its law in Cluster(marks=) or Mixed."
             )
+        if symbol.name in (code_name(r), code_name(k)):
+            raise ModelError(f"The name {symbol} stands for pa.{symbol.name[-1]} in exported code.")
         if symbol == k or (symbol == r and not radial):
             raise ModelError(f"{name} must not depend on pa.{symbol}; got {value}.")
     return value
@@ -75,6 +103,11 @@ def scalars(values: Any, name: str) -> tuple[sp.Expr, ...]:
     return tuple(scalar(value, name) for value in values)
 
 
+def _in_brackets(held: sp.Expr, printer: Printer) -> str:
+    return f"({printer._print(held.args[0])})"
+
+
+@exported_by(_in_brackets, lambda held, printer: printer._print(held.args[0]))
 class Held(sp.Function):
     """A deeply nested scalar, shielded from SymPy, whose reasoning about signs would take hours.
 
@@ -82,7 +115,6 @@ class Held(sp.Function):
     """
 
     is_real = True
-    _imp_ = staticmethod(lambda value: value)
 
     @classmethod
     def eval(cls, value: sp.Expr) -> sp.Expr | None:
@@ -94,8 +126,16 @@ class Held(sp.Function):
 
         return value if fold(value, below, depth) < 14 else None
 
-    def _sympystr(self, printer: Any) -> str:
-        return f"({printer._print(self.args[0])})"
+    _sympystr = _in_brackets
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        return None if symbols_of(self) else self.args[0]._eval_evalf(prec)
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.S.One
+
+    def _pretty(self, printer: Printer) -> object:
+        return printer._print_seq(self.args, "(", ")")
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         return rf"\left({printer._print(self.args[0])}\right)" + (f"^{{{exp}}}" if exp else "")
@@ -113,7 +153,7 @@ def symbols_of(expr: sp.Basic) -> frozenset[sp.Symbol]:
     """`expr.free_symbols`, remembered, so that each link of a long chain costs one step."""
     if expr.is_Number:
         return frozenset()
-    known = _SYMBOLS if len(_SYMBOLS) < 100_000 else {}
+    known = _SYMBOLS if len(_SYMBOLS) < 100_000 else {}  # never cleared, so threads may share it
     for node in postorder([expr], lambda node: () if node in known else _operands(node)):
         if node not in known:
             parts = [known[operand] for operand in _operands(node)]
@@ -178,7 +218,7 @@ def geometric_sum(ratio: sp.Expr, n: sp.Expr) -> sp.Expr:
         return (1 - ratio**n) / (1 - ratio)
     if n.is_Integer and n <= 32:
         return sp.Add(*(ratio**i for i in range(n)))
-    return sp.Sum(ratio**_EXPONENT, (_EXPONENT, 0, n - 1))
+    return Sum(ratio**_EXPONENT, (_EXPONENT, 0, n - 1))
 
 
 def as_geometric_sum(expr: sp.Basic) -> tuple[sp.Expr, sp.Expr] | None:

@@ -28,6 +28,7 @@ from pcfalg.algebra.graph import fold
 from pcfalg.algebra.kernel import Alias, Kernel
 from pcfalg.algebra.node import Node
 from pcfalg.algebra.scalars import same_to_rounding, tidy
+from pcfalg.algebra.sums import Sum
 
 Powers = dict[Expression, sp.Expr]
 
@@ -169,7 +170,7 @@ def _summed(series: Geometric | Series, collapsed: bool) -> list[Indexed]:
     if collapsed and (linear := _linear(series.base)) and linear[1] != 0:
         (slope, intercept, step, degree), j = linear, _index("j")
         term = outer.coefficient * sp.binomial(degree * i, j) * intercept ** (degree * i - j)
-        weight = slope**j * sp.Sum(term, (i, sp.ceiling(j / degree), series.n - 1))
+        weight = slope**j * Sum(term, (i, sp.ceiling(j / degree), series.n - 1))
         last = degree * (series.n - 1)
         return [Indexed(weight, _joined({}, dict(factors(step)), j), ((j, sp.S.Zero, last),))]
     scale, base = parts(series.base)[0] if len(parts(series.base)) == 1 else (1, series.base)
@@ -205,10 +206,12 @@ def _rays(series: Expression, power: sp.Expr) -> list[_Ray]:
         return []
     slope, intercept, step, degree = linear
     count = sp.expand_func(sp.binomial(_J + power - 1, power - 1))
+    if series.critical:  # exactly, or rounding could make the sum diverge
+        slope = 1 - intercept
     return [
         _Ray(
             count / (degree * (1 - sign * intercept) ** power),
-            sign * slope / (1 - sign * intercept),
+            sp.S.One if series.critical and sign > 0 else sign * slope / (1 - sign * intercept),
             step,
             {},
         )
@@ -224,7 +227,11 @@ def _gathered(found: list[Indexed], rays: Iterable[_Ray]) -> list[Indexed]:
         shift = min(int(ray.offset.get(atom, 0) // power) for atom, power in step.items())
         origin = convolve(_joined(ray.offset, step, -shift).items())
         lines.setdefault((origin, ray.step), []).append((shift, ray))
-    loose = {convolve(x.powers.items()): x.coefficient for x in found if not x.ranges}
+    loose: dict[Expression, sp.Expr] = {}
+    for term in found:
+        if not term.ranges:
+            monomial = convolve(term.powers.items())
+            loose[monomial] = loose.get(monomial, 0) + term.coefficient
     sums = [term for term in found if term.ranges]
     for (origin, stride), members in lines.items():
         weights: dict[sp.Expr, sp.Expr] = {}
