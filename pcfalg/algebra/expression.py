@@ -3,6 +3,7 @@
 The constant function only ever stands at the top of an expression, as a term of a combination.
 """
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ import sympy as sp
 
 from pcfalg import algebra
 from pcfalg.algebra.conditions import as_whole, whole
-from pcfalg.algebra.graph import fold
+from pcfalg.algebra.graph import fold, postorder
 from pcfalg.algebra.node import Node, show
 from pcfalg.algebra.scalars import Scalar, is_scalar, scalar
 from pcfalg.errors import ModelError
@@ -56,6 +57,23 @@ class Expression(Node):
     def _powers(self) -> tuple[Any, ...]:
         """What tells apart, in sorting, products that lead with the same leaf."""
         return ()
+
+    def _accept(self, substitute: Node) -> None:
+        if not isinstance(substitute, Expression):
+            raise ModelError(f"{self!r} can only give way to a kernel; got {substitute!r}.")
+
+    def _check_absent(self, model: Node) -> None:
+        def leaves(root: Node) -> list[Expression]:
+            nodes = postorder([root], lambda node: node._children + node._derived)
+            return [x for x in nodes if isinstance(x, Expression) and x._rank == 1]
+
+        for own, other in itertools.product(leaves(self), leaves(model)):
+            if type(own) is type(other) and own.equals(other):
+                raise ModelError(
+                    f"subs cannot replace {self!r}, which is not written as a whole in {model!r}, "
+                    f"though {other!r} shows in its formulas. Replace an ingredient as it is "
+                    "written there, or build the model afresh."
+                )
 
     def _reflect(self, done: Mapping[Any, "Expression"]) -> "Expression":
         fields = self._mapped(lambda leaf: done[leaf] if isinstance(leaf, Expression) else leaf)

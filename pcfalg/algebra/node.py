@@ -8,7 +8,7 @@ import sympy as sp
 
 from pcfalg.algebra.conditions import Condition, assumed
 from pcfalg.algebra.graph import fold, postorder
-from pcfalg.algebra.scalars import Scalar, scalar, substitute, symbols_of
+from pcfalg.algebra.scalars import Scalar, k, r, scalar, substitute, symbols_of
 from pcfalg.errors import InputError, ModelError
 
 
@@ -40,6 +40,8 @@ class Node:
     _hash: int
     _bound: frozenset[sp.Symbol] = frozenset()
     """Symbols that this node gives a law, and so hides from `subs` and `free_symbols`."""
+    _model: "Node | None" = None
+    """What this node is a shorthand for."""
 
     def _init(self, **fields: Any) -> None:
         leaves = list(_leaves(tuple(fields.values())))
@@ -137,6 +139,11 @@ class Node:
             raise InputError(f"subs takes a dict, such as {{sigma: 0.1}}; got {mapping!r}.")
         checked = {}
         for old, new in mapping.items():
+            if old in (r, k):
+                raise InputError(
+                    f"pa.{old} is no parameter. Call the summary for its value there, or "
+                    "substitute in its .closed_form()."
+                )
             if isinstance(old, sp.Symbol):
                 new = scalar(new, old.name)
                 if old in self.free_symbols:
@@ -148,12 +155,22 @@ class Node:
                 )
             else:
                 old._accept(new)
+                if old not in postorder([self], _written):
+                    old._check_absent(self)
             checked[old] = new
         check_names(self.free_symbols | {old for old in checked if isinstance(old, sp.Symbol)})
         return self._subs(checked)
 
     def _accept(self, substitute: "Node") -> None:
         """Raise if formulas made for this node would not hold for `substitute`."""
+
+    def _check_absent(self, model: "Node") -> None:
+        """Raise if this node, though it is no field of `model`, shows in its formulas."""
+
+    @property
+    def _derived(self) -> tuple["Node", ...]:
+        """The expressions that follow from the fields."""
+        return ()
 
     def _subs(self, mapping: Mapping[Any, Any]) -> Any:
         """`subs` for a mapping that is already checked."""
@@ -167,6 +184,8 @@ class Node:
         def visit(node: Node, done: dict[Node, Any]) -> Any:
             if node in mapping:
                 return mapping[node]
+            if node._model and any(x in mapping for x in postorder([node._model], _written)):
+                return node._model._subs(mapping)
             if shields(node):
                 return node._subs({old: mapping[old] for old in mapping if old not in node._bound})
             if (captured := node._bound & incoming) and not node.free_symbols.isdisjoint(mapping):
@@ -215,6 +234,11 @@ class Node:
 
 def children(node: Node) -> tuple[Node, ...]:
     return node._children
+
+
+def _written(node: Node) -> tuple[Node, ...]:
+    """The children, with a shorthand written out."""
+    return (node._model,) if node._model else node._children
 
 
 def descendants(node: Node) -> Iterator[Node]:

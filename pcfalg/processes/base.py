@@ -46,6 +46,10 @@ class Process(Node):
         self._define(model.dim, model.intensity, model._covariance)
 
     @property
+    def _derived(self) -> tuple[Node, ...]:
+        return (self._covariance,)
+
+    @property
     def _occupied(self) -> Condition:
         advice = "A process without points has no pair correlation."
         return Condition("The intensity", self.intensity, ">", advice=advice)
