@@ -25,7 +25,9 @@ benchmarks: .venv/.dev
 	$(ONE_THREAD) $(BIN)/python -m benchmarks
 
 stress: .venv/.test
-	$(ONE_THREAD) $(BIN)/python -m tests.stress
+	$(ONE_THREAD) $(BIN)/python -m tests.stress numbers
+	$(ONE_THREAD) $(BIN)/python -m tests.stress formulas
+	$(ONE_THREAD) $(BIN)/python -m tests.stress.laws
 
 .venv/.base: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -9,10 +9,12 @@ from sympy import stats
 import pcfalg as pa
 from pcfalg import correlations, kernels
 from tests.helpers import clustered, equilibrium
+from tests.stress.reading import Reader
 
 beta, sigma, q, rho, kappa, b = sp.symbols("beta sigma q rho_Z kappa b", positive=True)
 f, n = kernels.Symbolic("f"), sp.Symbol("n")
 AWKWARD = ["beta", "gamma", "lambda", "e", "pi", "r", "k", "i", r"\alpha", "sigma_{1}", "sigma_1"]
+ODD = ["_k", "k_", "_", "a_b_c", "x^2", "x__2", "2", "a+b", "a b", "x'", "{", r"\hat\beta_1", "x²"]
 
 
 def gallery():
@@ -34,7 +36,7 @@ def gallery():
         clustered(kernels.Radial(sp.Max(1 - pa.r, 0))),
         *(
             pa.Thomas(sp.Symbol(name), 1, sigma)
-            for name in [*AWKWARD, "my_long_rate", "σ₁", "50%", "a&b"]
+            for name in [*AWKWARD, "my_long_rate", "σ₁", "50%", "a&b", *ODD]
         ),
     ]
     for kernel in (
@@ -74,7 +76,7 @@ def test_formulas_compile_and_fit_the_page(formulas, tmp_path):
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "gallery.tex"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stdout[-2000:]
-    assert max(map(float, re.findall(r"Overfull \\hbox \(([\d.]+)pt", run.stdout)), default=0) < 15
+    assert "Overfull \\hbox" not in run.stdout
 
 
 def test_the_convolution_form_is_factored_as_in_the_paper():
@@ -104,3 +106,36 @@ def test_everything_shows_in_a_notebook():
     assert r"4 \kappa" in model._repr_markdown_()
     assert "common ancestor" in model.parts()._repr_markdown_()
     assert "Cluster(" in pa.Cluster(2, f)._repr_markdown_()
+
+
+@pytest.mark.parametrize("mean", [0.6, 0.02, 1e-5, 0.1, sp.Rational(1, 3)])
+@pytest.mark.parametrize("retention", [0, 0.3, sp.Rational(1, 4)])
+def test_numbers_read_as_they_are_meant(mean, retention):
+    g = equilibrium(kernels.Gaussian(0.1), beta=mean, retention=retention, noise=20).pcf()
+    read = Reader({}).equation(g.latex())
+    assert float(read.subs(pa.r, 0.05)) == pytest.approx(g(0.05), rel=1e-10)
+
+
+def test_a_ratio_close_to_one_keeps_its_distance_from_it():
+    mean = 1 - 1e-7 / 3
+    text = equilibrium(kernels.Gaussian(1), beta=mean, retention=0).pcf().latex()
+    base, double = re.search(r"(0\.9999\d+)\^\{(2 )?j", text).groups()
+    assert 1 - float(base) == pytest.approx(1 - (mean if double else mean**2), rel=1e-7)
+
+
+@pytest.mark.parametrize("name", ["_k", "2", "a+b", "1e5", "-x", "a/b", "x y"])
+def test_a_name_that_is_no_letter_is_quoted(name):
+    text = (sp.Symbol(name) * rho * f).latex()
+    assert re.search(r"\\text\{``.+''\}", text)
+
+
+def test_a_superscript_in_a_name_is_no_power():
+    assert (sp.Symbol("x^2") ** 3 * f).latex() == "{x^{(2)}}^{3} f"
+    assert (sp.Symbol("xabs") * f).latex() == r"\mathit{xabs} \, f"
+
+
+def test_the_imaginary_unit_is_not_the_symbol_i():
+    i, drifting = sp.Symbol("i"), kernels.Gaussian(1, mean=[1])
+    spectrum = clustered(drifting, dim=1, kappa=i, retention=0.5).spectrum()
+    read = Reader({"i": i}).equation(spectrum.latex()).subs({i: 3, pa.k: 0.7})
+    assert complex(read) == pytest.approx(spectrum.lambdify(i)(0.7, 3), rel=1e-10)

@@ -1,50 +1,68 @@
-"""Hunt for wrong numbers: `python -m tests.stress [models [first seed]]`."""
+"""Hunt for wrong results: `python -m tests.stress {numbers,formulas} [models [first seed]]`."""
 
+import argparse
 import signal
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import pcfalg as pa
-from tests.stress.checks import errors
+from tests.stress import checks, formulas
 
 SECONDS = 20
 """The processor time that all the checks of one model may take."""
+SIDES = {"numbers": lambda seed: list(checks.errors(seed).items()), "formulas": formulas.errors}
+
+
+class Expired(BaseException):
+    """No `except Exception` on the way may swallow it."""
 
 
 def _expire(*_):
-    raise TimeoutError
+    raise Expired
 
 
-def attempt(seed):
+def attempt(side, seed):
     """The verdict, and the errors or the reason why there are none."""
     signal.signal(signal.SIGPROF, _expire)
     signal.setitimer(signal.ITIMER_PROF, SECONDS)
     try:
-        found = errors(seed)
-        return "wrong" if max(found.values()) > 1e-9 else "right", found
+        found = SIDES[side](seed)
+        return "right" if all(error <= 1e-9 for _, error in found) else "wrong", found
     except pa.AccuracyError as refusal:
         return "refused", str(refusal)[:60]
-    except TimeoutError:
+    except Expired:
         return "unfinished", f"over {SECONDS} s"
     except Exception as crash:
-        return "crashed", repr(crash)
+        return "crashed", repr(crash)[:300]
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
 
 
-if __name__ == "__main__":
-    count, first = map(int, [*sys.argv[1:], *["2000", "0"][len(sys.argv) - 1 :]])
-    seeds, verdicts, tried, worst = range(first, first + count), Counter(), Counter(), Counter()
-    with ProcessPoolExecutor() as pool:
-        for seed, (verdict, found) in zip(seeds, pool.map(attempt, seeds), strict=True):
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("side", choices=SIDES)
+    parser.add_argument("models", type=int, nargs="?", default=2000)
+    parser.add_argument("first", type=int, nargs="?", default=0)
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    seeds = range(options.first, options.first + options.models)
+    verdicts, tried, worst = Counter(), Counter(), Counter()
+    with ProcessPoolExecutor(options.workers) as pool:
+        results = pool.map(partial(attempt, options.side), seeds)
+        for seed, (verdict, found) in zip(seeds, results, strict=True):
             verdicts[verdict] += 1
             if verdict != "right":
                 print(f"seed {seed}: {verdict}: {found}", flush=True)
-            if isinstance(found, dict):
-                tried.update(found.keys())
-                worst |= Counter(found)
+            for check, error in found if isinstance(found, list) else ():
+                tried[check] += 1
+                worst[check] = max(worst[check], error)
     for check, times in tried.items():
-        print(f"{check}: {times} models, worst error {worst[check]:.1e}")
+        print(f"{check}: {times} times, worst error {worst[check]:.1e}")
     print(", ".join(f"{times} {verdict}" for verdict, times in verdicts.items()))
-    sys.exit(bool(verdicts["wrong"] + verdicts["crashed"]))
+    return bool(verdicts["wrong"] + verdicts["crashed"])
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -2,10 +2,15 @@
 
 import pytest
 
-from tests.stress.checks import errors
+from tests.stress import checks, formulas
 
 
 @pytest.mark.parametrize("seed", range(40, 70))
-def test_a_random_model(seed):
-    found = errors(seed)
+def test_the_numbers_of_a_random_model(seed):
+    found = checks.errors(seed)
     assert max(found.values()) <= 1e-9, found
+
+
+@pytest.mark.parametrize("seed", range(30, 70))
+def test_the_formulas_of_a_random_model(seed):
+    assert [found for found in formulas.errors(seed) if not found[1] <= 1e-9] == []

@@ -1,0 +1,154 @@
+"""Every form of one random model against its evaluator, in the measure of the accuracy contract."""
+
+import math
+import pickle
+from contextlib import suppress
+
+import sympy as sp
+
+import pcfalg as pa
+from pcfalg.algebra.expression import split_constant
+from tests.stress.reading import Reader, Unreadable
+from tests.stress.symbolic import NAMES, Model
+
+TERMS = 80
+"""The longest expansion that is checked."""
+
+
+def _transforms(dim):
+    """What the kernels of a convolution form stand for, when it is read as a Fourier transform."""
+    half = sp.Rational(dim, 2)
+    return {
+        r"\mathrm{N}": lambda variance, *more: sp.exp(-variance * pa.k**2 / 2),
+        r"\mathrm{Cauchy}": lambda s: sp.exp(-s * pa.k),
+        r"\mathrm{VarianceGamma}": lambda s, nu: (1 + (s * pa.k) ** 2) ** (-nu - half),
+        r"\mathrm{Ball}": lambda s: sp.hyper([], [half + 1], -((s * pa.k) ** 2) / 4),
+        r"\mathrm{OneSidedExponential}": lambda s: 1 / (1 - sp.I * s * pa.k),
+    }
+
+
+class Checks:
+    """Each check gives an error, or None where it does not apply."""
+
+    def __init__(self, seed):
+        self.model = model = Model(seed)
+        self.process, self.dim, self.values = model.process, model.dim, model.values
+        self.r = sp.Rational(model.rng.choice([13, 41, 87, 190]), 100) * model.unit
+        self.k = sp.Rational(model.rng.choice([3, 11]), 4) / model.unit
+        self.numbers = self.process.subs(self.values)
+        self.names = {NAMES[x.name]: x for x in self.values}
+
+    def errors(self):
+        r, rng, dim = float(self.r), self.model.rng, self.dim
+        volume = (math.pi * r * r) ** (dim / 2) / math.gamma(dim / 2 + 1)
+        rho = float(self.numbers.intensity)
+        other = rng.choice([("K", r, volume), ("L", r, r), ("spectrum", float(self.k), rho)])
+        for name, at, floor in (("pcf", r, 1), other):
+            summary = getattr(self.process, name)()
+            want = summary.lambdify(*self.values)(at, *map(float, self.values.values()))
+            yield from self._summary(summary, getattr(self.numbers, name)(), want, floor)
+            if name == "pcf":
+                yield from self._forms(want)
+        yield "nothing else is raised", self._surface()
+
+    def _surface(self):
+        process = pickle.loads(pickle.dumps(self.process))
+        calls = [
+            process._repr_markdown_,
+            lambda: process.J().latex(),
+            lambda: process.clustering_index,
+            lambda: process.reduced_pcf.terms(max_terms=TERMS),
+            lambda: process.reduced_pcf.fourier(self.dim),
+            lambda: process.pcf().closed_form(at=[self.r] * self.dim, max_terms=12),
+            lambda: process.parts()._repr_markdown_() if hasattr(process, "parts") else None,
+        ]
+        for call in self.model.rng.sample(calls, 3):
+            with suppress(pa.Error):
+                call()
+        return float(process != self.process)
+
+    def _summary(self, summary, substituted, want, floor):
+        yield "closed_form", self._gap(lambda: summary.closed_form(max_terms=TERMS), want, floor)
+        if self.values:
+            yield "subs", self._gap(lambda: substituted.closed_form(max_terms=TERMS), want, floor)
+        latex = summary.latex()
+        if r"\mathcal{F}" in latex or r"\|u\|" in latex:
+            return
+        if "g &=" in latex or latex.startswith("g ="):
+            yield "convolution form read back", self._convolution(latex.split("=", 1)[1], 1)
+            return
+        present = {text: x for text, x in self.names.items() if x in summary.free_symbols}
+        read = self._gap(lambda: Reader(present).equation(latex), want, floor)
+        yield "closed form read back", read
+
+    def _forms(self, want):
+        h, rng = self.process.reduced_pcf, self.model.rng
+        forms = {
+            "expand": lambda: h.expand(max_terms=TERMS),
+            "binomial": h.binomial,
+            "collapse": h.collapse,
+        }
+        one, other = (rng.choice([*forms.values(), lambda: h]) for _ in range(2))
+        forms["sums"] = lambda: 3 * one() - 2 * other()
+        name = rng.choice(sorted(forms))
+        try:
+            form = forms[name]()
+        except pa.LimitError:
+            return
+        if rng.random() < 0.3:
+            form = form.subs(self.values)
+        yield name, self._gap(lambda: 1 + form.closed_form(self.dim, max_terms=TERMS), want, 1)
+        if len(latex := form.latex()) < 3000:
+            yield "convolution form read back", self._convolution(latex, 0, form.free_symbols)
+
+    def _convolution(self, latex, level, symbols=None):
+        """Read with products for convolutions, the text is the transform plus the constant."""
+        if self.model.family == "drift":
+            return None
+        symbols = self.process.pcf().free_symbols if symbols is None else symbols
+        names = {text: x for text, x in self.names.items() if x in symbols} | {
+            r"\delta_{0}": sp.S.One
+        }
+        rho = float(self.numbers.intensity)
+        constant = float(split_constant(self.numbers.reduced_pcf)[0])
+        want = level + constant + (self.numbers.spectrum()(float(self.k)) - rho) / rho**2
+        reader = Reader(names, _transforms(self.dim))
+        floor = 1 / rho + level + abs(constant)
+        return self._gap(lambda: reader.equation("g = " + latex), want, floor)
+
+    def _gap(self, formula, want, floor):
+        try:
+            formula = formula()
+        except (pa.NoClosedForm, pa.LimitError, Unreadable):
+            return None
+        if _depth(formula) > 2:
+            return None
+        exact = formula.xreplace({x: sp.Float(x, 40) for x in formula.atoms(sp.Float)})
+        try:
+            got = complex(exact.xreplace({**self.values, pa.r: self.r, pa.k: self.k}).evalf(12))
+        except pa.AccuracyError:
+            return None
+        if got != got and self._special():
+            return None
+        return abs(got - want) / max(abs(want), floor) if got == got else math.inf
+
+    def _special(self):
+        """Whether symbols make two scales equal, where the general formula divides by 0."""
+        scales = {
+            sp.S(x): round(float(sp.S(x).subs(self.values) / self.model.unit), 9)
+            for x in self.model.scales
+        }
+        return any(
+            a != b and scales[a] == scales[b] and a.is_Symbol for a in scales for b in scales
+        )
+
+
+def _depth(formula):
+    """How many sums and integrals lie within each other."""
+    own = len(formula.limits) if isinstance(formula, sp.Sum | sp.Integral) else 0
+    return own * (1 + isinstance(formula, sp.Integral)) + max(map(_depth, formula.args), default=0)
+
+
+def errors(seed):
+    """The name and the error of each check that applies to the model of this seed."""
+    return [(name, error) for name, error in Checks(seed).errors() if error is not None]

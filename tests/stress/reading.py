@@ -1,0 +1,253 @@
+"""Reads our LaTeX back with SymPy's parser, as a reader would see it on the page.
+
+The parser knows neither layout nor special functions. So layout is dropped, with the braces that
+a reader cannot see, and every name is changed for one that the parser takes.
+"""
+
+import itertools
+import re
+from functools import cache
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.parsing.latex import parse_latex
+
+import pcfalg as pa
+from pcfalg.algebra.sums import Sum
+
+_LAYOUT = r"\\(?:begin|end)\{aligned\}|\\\\|&|\\q?quad|\\,|\\displaystyle"
+_SIZES = r"\\(?:left|right|[bB]igg?[lr])(?![a-z])"
+_TOKEN = re.compile(r"\\[a-zA-Z]+|\\.|[\d.]+|\S")
+_SIGNS = {r"\frac", r"\sqrt", r"\binom", r"\sum", r"\cdot", r"\times", r"\infty"}
+_FONTS = {r"\mathrm", r"\mathit", r"\operatorname", r"\mathbf", r"\hat", r"\bar", r"\text"}
+_RELATIONS = {"<": sp.Lt, ">": sp.Gt, r"\leq": sp.Le, r"\geq": sp.Ge}
+_LOGIC = {r"\vee": sp.Or, r"\wedge": sp.And}
+FUNCTIONS = {
+    r"\Gamma": sp.gamma,
+    r"\log": sp.log,
+    r"\sin": sp.sin,
+    r"\cos": sp.cos,
+    r"\sinh": sp.sinh,
+    r"\arccos": sp.acos,
+    r"\arcsin": sp.asin,
+    r"\arctan": sp.atan,
+    r"\max": sp.Max,
+    r"\min": sp.Min,
+    r"\operatorname{erf}": sp.erf,
+    r"\operatorname{erfc}": sp.erfc,
+    r"\operatorname{B}": sp.beta,
+}
+_BESSEL = {"K": sp.besselk, "J": sp.besselj, "I": sp.besseli}
+_CONSTANTS = {r"\pi": sp.pi, r"\mathrm{e}": sp.E, r"\mathrm{i}": sp.I}
+
+
+class Unreadable(Exception):
+    """The text has a sign that this reader does not know."""
+
+
+def _tree(tokens, closing=None):
+    """Tokens, with each pair of brackets or braces as a list that starts with the opening one."""
+    found = []
+    for token in tokens:
+        if token == closing:
+            return found
+        partner = {"{": "}", "(": ")", "[": "]", r"\lceil": r"\rceil", "|": "|"}.get(token)
+        assert partner or token not in "})]", "a bracket closes that was not opened"
+        found.append([token, *_tree(tokens, partner)] if partner else token)
+    assert closing is None, "a bracket is left open"
+    return found
+
+
+def _flat(item):
+    if isinstance(item, str):
+        return item
+    return item[0] + "".join(map(_flat, item[1:])) + {"{": "}", "(": ")"}.get(item[0], "")
+
+
+def _split(items, separator):
+    groups = [[]]
+    for item in items:
+        groups.append([]) if item == separator else groups[-1].append(item)
+    return groups
+
+
+def _is(items, opening):
+    return bool(items) and isinstance(items[0], list) and items[0][0] == opening
+
+
+class Reader:
+    """Reads formulas in which each of `names`, in LaTeX, stands for a SymPy expression."""
+
+    def __init__(self, names, functions=None):
+        self.names = {re.sub(r"\s", "", text): x for text, x in (_CONSTANTS | names).items()}
+        self.functions = FUNCTIONS | (functions or {})
+
+    def equation(self, latex):
+        """The right-hand side, in pa.r or pa.k, with each name after "where" written out."""
+        latex = re.split(r"\\text\{\s*(?:assuming|for)\s*\}", latex)[0]
+        formula, *lines = re.split(r"\\text\{\s*(?:where|and)\s*\}|,\s*(?:\\\\|\\quad)", latex)
+        left, right = self._sides(formula)
+        if len(left) > 1:
+            self.names[_flat(left[1])[1:-1]] = pa.k if left[0] == "S" else pa.r
+        definitions = [self._sides(line) for line in lines if "=" in line]
+        return self._defined(right, definitions)
+
+    def _defined(self, right, definitions):
+        for left, _ in definitions:
+            if _is(left[-1:], "("):
+                self.functions["".join(map(_flat, left[:-1]))] = None
+        for left, body in reversed(definitions):  # a name may use those that follow it
+            if _is(left[-1:], "("):
+                inner = Reader(self.names, self.functions)
+                arguments = [sp.Dummy() for _ in _split(left[-1][1:], ",")]
+                for name, x in zip(_split(left[-1][1:], ","), arguments, strict=True):
+                    inner.names["".join(map(_flat, name))] = x
+                function = sp.Lambda(tuple(arguments), inner.read(body))
+                self.functions["".join(map(_flat, left[:-1]))] = function
+            else:
+                self.names["".join(map(_flat, left))] = self.read(body)
+        return self.read(right)
+
+    def _sides(self, text):
+        items = self._items(text)
+        return items[: items.index("=")], items[items.index("=") + 1 :]
+
+    def _items(self, text):
+        text = re.sub(_SIZES, "", re.sub(_LAYOUT, " ", text)).strip().rstrip(",.")
+        return _tree(iter(_TOKEN.findall(text)))
+
+    def text(self, latex):
+        return self.read(self._items(latex))
+
+    def read(self, items):
+        """Term by term, since the parser is slow on long texts and their shapes recur."""
+        starts = [n for n, item in enumerate(items) if n and item in ("+", "-")]
+        spans = itertools.pairwise([0, *starts, len(items)])
+        return sp.Add(*(self._term(items[a + (items[a] == "+") : b]) for a, b in spans))
+
+    def _term(self, items):
+        known = []
+        parsed = _parsed(self._source(items, known))
+        return _evaluated(parsed, {sp.Symbol(f"x_{{{n}}}"): x for n, x in enumerate(known)})
+
+    def _source(self, items, known):
+        """Text for the parser, in which x_{n} stands for known[n]. Brackets are read first."""
+
+        def stand_in(value):
+            known.append(value)
+            return f"x_{{{len(known) - 1}}}"
+
+        pieces = []
+        while items:
+            item = items.pop(0)
+            if item in ("^", "_"):
+                script = items.pop(0)
+                script = script[1:] if isinstance(script, list) else [script]
+                if "=" in script:
+                    index, first = _split(script, "=")
+                    index = stand_in(self.read(index))
+                    pieces.append(f"_{{{index}={stand_in(self.read(first))}}}")
+                else:
+                    pieces.append(f"{item}{{{stand_in(self.read(script[script[0] == '*' :]))}}}")
+            elif item in (r"\frac", r"\binom", r"\sqrt"):
+                arguments = [items.pop(0) for _ in range(1 + (item != r"\sqrt"))]
+                pieces.append(
+                    item + "".join(f"{{{stand_in(self.read(x[1:]))}}}" for x in arguments)
+                )
+            elif item == r"\exp":
+                pieces.append(stand_in(sp.exp(self.read(items.pop(0)[1:]))))
+            elif item == "*":
+                pieces.append(r"\cdot")
+            elif isinstance(item, list) and item[0] == "{":
+                if items[:1] == ["'"]:
+                    pieces.append(stand_in(self._named(item, items)))
+                else:
+                    items[:0] = item[1:]
+            elif isinstance(item, list):
+                function = {"|": sp.Abs, r"\lceil": sp.ceiling}.get(item[0], lambda x: x)
+                pieces.append(stand_in(function(self.read(item[1:]))))
+            elif item == r"\int":
+                pieces.append(stand_in(self._integral(items)))
+            elif item[0].isdigit():
+                # A reader sees no product in two numbers side by side, nor in 2½.
+                after = "".join(map(_flat, items[:1])).lstrip("{")
+                assert not after.startswith((*"0123456789", r"\frac")), f"{item} runs into {after}"
+                pieces.append(stand_in(sp.Float(item, 30) if "." in item else sp.Integer(item)))
+            elif item in _SIGNS or not (item[0].isalpha() or item[0] == "\\"):
+                pieces.append(item)
+            else:
+                pieces.append(stand_in(self._named(item, items)))
+        return " ".join(pieces)
+
+    def _integral(self, items):
+        """An integral reaches as far as its differential, whose variable it binds."""
+        depth = 1
+        for end, item in enumerate(items[:-1]):
+            depth += (item == r"\int") - (item == r"\mathrm" and items[end + 1] == ["{", "d"])
+            if not depth:
+                break
+        if items[0] != "_" or items[2] != "^":
+            raise Unreadable("an integral over space")
+        body, limits = items[4:end], [self.read(items[n][1:]) for n in (1, 3)]
+        del items[: end + 2]
+        name = _flat(items.pop(0))
+        while items[:1] in (["_"], ["'"]):
+            name += items.pop(0) + (
+                _flat(items.pop(0)) if name[-1] != "}" and _is(items, "{") else ""
+            )
+        inner = Reader(self.names | {name: (x := sp.Dummy(positive=True))}, self.functions)
+        return sp.Integral(inner.read(body), (x, *limits))
+
+    def _named(self, first, items):
+        """The value of a name, or of a function with its arguments."""
+        if first in (r"\tilde", r"\widetilde"):
+            items[:1] = items[0][1:] if _is(items, "{") else items[:1]
+            return self._named(items.pop(0), items).xreplace({pa.k: -pa.k})
+        base = _flat(first) + (_flat(items.pop(0)) if first in list(_FONTS) else "")
+        order = None
+        if items[:1] == ["_"]:
+            order = items[1]
+            del items[:2]
+        name = base + ("" if order is None else "_" + _flat(order))
+        while items[:1] == ["'"]:
+            name += items.pop(0)
+        if base == r"\mathbf{1}":
+            return sp.Piecewise((1, self._condition(items.pop(0)[1:])), (0, True))
+        if name in self.names:
+            return self.names[name]
+        if _is(items, "{") and _is(items[0][1:], "("):
+            items[:1] = items[0][1:]
+        if _is(items, "(") and (name in self.functions or base in (*_BESSEL, r"\gamma")):
+            arguments = [self.read(x) for x in _split(items.pop(0)[1:], ",")]
+            if name in self.functions:
+                return self.functions[name](*arguments)
+            if base == r"\gamma":
+                return sp.lowergamma(*arguments)
+            return _BESSEL[base](self.read(order[1:]), *arguments)
+        if not re.fullmatch(r"\{?[i-n](_\{\d+\})?\}?'*", name):
+            raise Unreadable(name)
+        return self.names.setdefault(name, sp.Dummy(name, integer=True))
+
+    def _condition(self, items):
+        if len(items) == 1:
+            return self._condition(items[0][1:])
+        for signs, part in ((_LOGIC, self._condition), (_RELATIONS, self.read)):
+            for sign, kind in signs.items():
+                if sign in items:
+                    return kind(*map(part, _split(items, sign)))
+        raise Unreadable("".join(map(_flat, items)))
+
+
+@cache
+def _parsed(source):
+    parsed = parse_latex(source, strict=True)
+    assert not parsed.atoms(AppliedUndef), source
+    return parsed
+
+
+def _evaluated(parsed, known):
+    """The parser leaves operations undone."""
+    if parsed in known:
+        return known[parsed]
+    kind = Sum if isinstance(parsed, sp.Sum) else parsed.func
+    return kind(*(_evaluated(x, known) for x in parsed.args)) if parsed.args else parsed
