@@ -6,7 +6,7 @@ of expression that gave it.
 
 import math
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -65,14 +65,14 @@ class Printer(LatexPrinter):
 
     def __init__(self, symbols: Iterable[sp.Symbol]) -> None:
         super().__init__({"inv_trig_style": "full", "imaginary_unit": "ri"})
-        self._names: dict[Hashable, str] = {}
+        self._names: dict[object, str] = {}
         self._taken = set(map(_look, _RESERVED))
         self._printed: dict[sp.Basic, str] = {}
         for symbol in sorted(symbols, key=lambda x: (x.name, sp.srepr(x))):
             if not isinstance(symbol, Reserved):
                 self._print(symbol)
 
-    def name(self, key: Hashable, choices: Iterable[str]) -> str:
+    def name(self, key: object, choices: Iterable[str]) -> str:
         """The first free choice, with primes if none is."""
         if key not in self._names:
             choices = list(choices)

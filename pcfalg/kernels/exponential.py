@@ -97,7 +97,8 @@ def _without_cancelling(powers: dict[_Delay, sp.Expr]) -> Expression | None:
     if not close:
         return plain
     ratio, a, b = max(close, key=lambda found: found[0])
-    rest, n, terms = {x: p for x, p in powers.items() if x != b}, powers[b], []
+    rest, n = {x: p for x, p in powers.items() if x != b}, powers[b]
+    terms: list[tuple[sp.Expr, Expression]] = []
     weight = ratio**n
     for j in range(40):
         if weight < 1e-17 and j > n * (1 - ratio):

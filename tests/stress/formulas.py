@@ -4,7 +4,9 @@ import math
 import pickle
 from contextlib import suppress
 
+import numpy as np
 import sympy as sp
+from scipy import special
 
 import pcfalg as pa
 from pcfalg.algebra.expression import split_constant
@@ -13,6 +15,7 @@ from tests.stress.symbolic import NAMES, Model
 
 TERMS = 80
 """The longest expansion that is checked."""
+_SCIPY = [{"hyper": lambda _, b, x: special.hyp0f1(b[0], x), "binomial": special.binom}, "scipy"]
 
 
 def _transforms(dim):
@@ -121,16 +124,24 @@ class Checks:
             formula = formula()
         except (pa.NoClosedForm, pa.LimitError, Unreadable):
             return None
-        if _depth(formula) > 2:
+        if _depth(formula) > 3:
             return None
+        point = {**self.values, pa.r: self.r, pa.k: self.k}
+        scale = max(abs(want), floor)
+        with suppress(ArithmeticError, NameError, TypeError), np.errstate(all="ignore"):
+            if (
+                gap := abs(_in_floats(formula, point)(*map(float, point.values())) - want) / scale
+            ) < 1e-10:
+                return float(gap)
+        # Floats may have overflowed or cancelled, or a series is long: SymPy has the last word.
         exact = formula.xreplace({x: sp.Float(x, 40) for x in formula.atoms(sp.Float)})
         try:
-            got = complex(exact.xreplace({**self.values, pa.r: self.r, pa.k: self.k}).evalf(12))
+            got = complex(exact.xreplace(point).evalf(12))
         except pa.AccuracyError:
             return None
-        if got != got and self._special():
-            return None
-        return abs(got - want) / max(abs(want), floor) if got == got else math.inf
+        if got != got:
+            return None if self._special() else math.inf
+        return abs(got - want) / scale
 
     def _special(self):
         """Whether symbols make two scales equal, where the general formula divides by 0."""
@@ -143,10 +154,45 @@ class Checks:
         )
 
 
+def _in_floats(formula, symbols):
+    """A function of `symbols`, with each series cut after 48 terms."""
+    if isinstance(formula, sp.Sum):
+        *inner, (index, *ends) = formula.limits
+        body = sp.Sum(formula.function, *inner) if inner else formula.function
+        term = _in_floats(body, [*(x if x != index else sp.Dummy() for x in symbols), index])
+        first, last = (_in_floats(end, symbols) for end in ends)
+
+        def total(*values):
+            start, stop = first(*values), last(*values)
+            indices = np.arange(start, start + 48 if stop == np.inf else stop + 1, dtype=float)
+            if body.has(sp.Sum):
+                return sum(term(*values, j) for j in indices)
+            return np.sum(term(*values, indices) + 0 * indices)
+
+        return total
+    holes = {total: sp.Dummy() for total in _outermost_sums(formula)}
+    totals = [_in_floats(total, symbols) for total in holes]
+    function = sp.lambdify(
+        [*symbols, *holes.values()],
+        formula.xreplace(holes),
+        _SCIPY,
+        dummify=True,
+        docstring_limit=0,
+    )
+    return lambda *values: function(*values, *(total(*values) for total in totals))
+
+
+def _outermost_sums(formula):
+    for part in formula.args:
+        yield from [part] if isinstance(part, sp.Sum) else _outermost_sums(part)
+
+
 def _depth(formula):
     """How many sums and integrals lie within each other."""
     own = len(formula.limits) if isinstance(formula, sp.Sum | sp.Integral) else 0
-    return own * (1 + isinstance(formula, sp.Integral)) + max(map(_depth, formula.args), default=0)
+    return own * (1 + 2 * isinstance(formula, sp.Integral)) + max(
+        map(_depth, formula.args), default=0
+    )
 
 
 def errors(seed):
