@@ -25,6 +25,7 @@ def left_continuous(profile: sp.Expr) -> sp.Expr:
     profile = profile.replace(
         lambda x: isinstance(x, sp.frac | sp.Mod) and x.has(r), lambda x: x.rewrite(sp.floor)
     )
+    profile = profile.replace(sp.Contains, lambda x, where: where.as_relational(x))
     for stair in _stairs(profile):
         profile = profile.xreplace({stair: _from_inside(stair, profile)})
     # SymPy cannot compare a pole, so Min(1, 1 / r) would have no value at 0.
@@ -146,17 +147,21 @@ def _as_spans(relation: Relational) -> Boolean | None:
         return within if sign < 0 else ~within
     roots = [x for x in roots if x.is_positive is not False]
     complete = (polynomial and sp.degree(rise, r) < 5) or (sign and len(roots) == 1)
-    if not complete or not all(x.is_positive for x in roots):
+    if not complete or not all(x.is_positive or (polynomial and x.is_real) for x in roots):
         return None
     try:
-        ends = [sp.S.Zero, *sorted(roots)]
-        middles = [(a + b) / 2 for a, b in itertools.pairwise([*ends, 3 * ends[-1] or sp.S.One])]
-        holds = [bool(relation.xreplace({r: x})) for x in middles]
+        ends = sorted(roots)
+        probes = [(a + b) / 2 for a, b in itertools.pairwise(ends)] if ends else [sp.S.One]
+        if ends:
+            first, last = ends[0], ends[-1]
+            probes.insert(0, first / 2 if first.is_positive else first - 1)
+            probes.append(2 * last if last.is_positive else last + 1)
+        holds = [bool(sp.expand(rise.xreplace({r: x})) > 0) for x in probes]
     except TypeError:  # it depends on the parameters
         return None
-    spans = zip(ends, [*ends[1:], None], holds, strict=True)
+    spans = zip([None, *ends], [*ends, None], holds, strict=True)
     return sp.Or(
-        *(sp.And(a == 0 or r > a, b is None or r <= b) for a, b, chosen in spans if chosen)
+        *(sp.And(a is None or r > a, b is None or r <= b) for a, b, chosen in spans if chosen)
     )
 
 

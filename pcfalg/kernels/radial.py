@@ -120,7 +120,10 @@ class Radial(Kernel):
         if not self._spans:
             return None
         mass = dim * xp.ball_volume(dim) * self._moment(sp.oo, dim)
-        return self._function.xreplace({r: distance}) / mass
+        function, (first, lower, _) = self._function, self._spans[0]
+        if lower == 0 and (peak := at_zero(first)) != first and peak != sp.oo:
+            function = sp.Piecewise((peak, sp.Eq(r, 0)), (function, True))
+        return function.xreplace({r: distance}) / mass
 
     def _cdf(self, xp: Arithmetic, distance: Values, dim: Any) -> Values | None:
         if not xp.exact or not self._spans:

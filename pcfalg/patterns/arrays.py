@@ -68,6 +68,6 @@ def _plain(value: Any, count: Callable[[Any], Floats]) -> Any:
         return count(value)
     if hasattr(value, "columns") and hasattr(value, "iloc"):
         return np.transpose([_plain(column, count) for _, column in value.items()])
-    if getattr(value, "dtype", None) == np.dtype(object):
+    if getattr(getattr(value, "dtype", None), "name", None) in ("object", "category"):
         return _plain(value.tolist(), count)
     return value

@@ -54,7 +54,7 @@ def _is_uneven(dtype: np.dtype[Any]) -> bool:
 
 def _as_array(times: Any, name: str) -> NDArray[Any]:
     if hasattr(times, "dtype"):  # pandas gives the base type of times with a zone, in UTC
-        return np.asarray(times, times.dtype.base)
+        return np.asarray(times, getattr(times.dtype, "base", None))
     if getattr(times, "tzinfo", None):
         raise InputError(f"{name} must have no time zone; got {times!r}. {ADVICE}")
     if hasattr(times, "to_numpy"):

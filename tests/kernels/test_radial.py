@@ -80,6 +80,7 @@ DISCS = [
     where(sp.exp(-r) > math.exp(-0.3)),
     sp.Piecewise((7, sp.Eq(r, 0)), (0, r >= 0.3), (1, True)),
     H(0.3 - r) * H(r),
+    where(sp.Contains(r, sp.Interval.open(0, 0.3))),
     1 - H(r - a),
     1 + sp.sign(a - r),
     H(1 - r / 0.3),
@@ -112,6 +113,11 @@ def test_a_scaled_jump_survives_rounding(radius):
     assert_close(g.lambdify(a)(radius / 3, radius), 1 + 1.5 / radius)
 
 
+def test_a_ring_between_the_roots_of_a_square():
+    formula = kernels.Radial(where((r - b) ** 2 < a**2)).closed_form(1).subs({a: 1, b: 3})
+    assert [formula.subs(r, x) for x in (2, 3, 4, 5)] == [0, sp.S(1) / 4, sp.S(1) / 4, 0]
+
+
 def test_a_jump_inside_a_series():
     disc, ball = (
         equilibrium(x, 1, 0.3) for x in (kernels.Radial(H(1 - r / 0.3)), kernels.Ball(0.3))
@@ -134,7 +140,7 @@ def test_staircases(profile, right):
 
 def test_a_removable_singularity_that_cancels():
     g = pa.Stationary(1, kernels.Radial((1 - sp.exp(-r)) * sp.exp(-r) / r)).pcf()
-    assert_close(g(0), 1 + 1 / math.pi)
+    assert_close([g(0), value(g.closed_form(), 0)], [1 + 1 / math.pi] * 2)
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,7 @@ def test_a_masked_entry_is_refused(call):
         TIMES.tolist(),
         [x.astype("datetime64[s]") if n % 2 else x for n, x in enumerate(TIMES)],
         pd.Series(TIMES),
+        pd.Series(TIMES, dtype="category"),
         pd.DatetimeIndex(TIMES).tz_localize("UTC"),
         list(pd.Series(TIMES)),
         pd.DataFrame({"size": 1.0, "when": TIMES}),
