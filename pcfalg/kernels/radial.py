@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
+import numpy as np
 import sympy as sp
 
 from pcfalg.algebra.conditions import Condition
 from pcfalg.algebra.kernel import Arithmetic, Kernel, Values
+from pcfalg.algebra.lock import SYMPY
 from pcfalg.algebra.scalars import Scalar, r, scalar, symbols_of
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import AccuracyError, ModelError
@@ -84,6 +87,11 @@ class Radial(Kernel):
             raise AccuracyError(
                 f"{self!r} is only evaluated in double precision, which is too little here. "
                 "Ask for fewer digits or a larger tol, or use a built-in family."
+            )
+        if (lacking := _not_on_arrays(self._in_cases)) is not None:
+            raise AccuracyError(
+                f"The profile holds {lacking.func}, which cannot be computed on arrays. "
+                "Write it with elementary functions, or with those of scipy.special."
             )
         edges = {
             x if given else meant(x) for x, imaginary, given in self._kinks if imaginary == 0 < x
@@ -169,6 +177,21 @@ def _as_function(profile: sp.Expr) -> sp.Expr:
             "For mass near one distance, write a thin ring with Piecewise."
         )
     return profile
+
+
+@lru_cache(maxsize=256)
+def _not_on_arrays(profile: sp.Expr) -> sp.Expr | None:
+    """A function of r that SciPy lacks. One value at a time, quadrature would take minutes."""
+    from sympy.printing.numpy import SciPyPrinter
+
+    with SYMPY:
+        for part in sorted(profile.atoms(sp.Function), key=sp.default_sort_key):
+            name = type(part).__name__
+            if part.has(r) and not hasattr(DOUBLE.special, name) and not hasattr(np, name):
+                with suppress(NotImplementedError):  # for what it holds, such as an Integral
+                    if part in SciPyPrinter({"human": False, "strict": False}).doprint(part)[1]:
+                        return part
+    return None
 
 
 def _probe(profile: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

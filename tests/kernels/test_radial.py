@@ -159,12 +159,10 @@ def test_what_is_no_function_is_refused(profile, cause):
         kernels.Radial(profile)
 
 
-def test_a_function_that_arrays_lack_is_refused():
-    class private(sp.Function):
-        pass
-
-    with pytest.raises(pa.Error, match="private"):
-        clustered(kernels.Radial(sp.exp(-r) * private(a * r))).pcf().lambdify(a)(1, 1)
+@pytest.mark.parametrize("part", [sp.polylog(2, sp.exp(-r)), sp.hyper([1], [2], -a * r)], ids=str)
+def test_a_function_that_arrays_lack_is_refused(part):
+    with pytest.raises(pa.AccuracyError, match=f"{part.func}, which cannot be computed"):
+        evaluated(clustered(kernels.Radial(sp.exp(-r) * part)).pcf(), 1)
 
 
 def test_threads_can_share_a_profile():
