@@ -37,9 +37,9 @@ def lines(text: str, room: float) -> list[str]:
                 tokens[start] = tokens[start].replace(r"\left", r"\biggl")
                 tokens[index] = token.replace(r"\right", r"\biggr")
     ends = itertools.pairwise([0, *cuts, len(tokens)])
-    first, *others = ("".join(tokens[a:b]).strip() for a, b in ends)
+    first, *others = ("".join(tokens[a:b]).strip().removesuffix(r" \,") for a, b in ends)
     starts = {"+": r"\quad ", "-": r"\quad ", "*": r"\quad "}
-    others = [line.removeprefix(r"\cdot ").removesuffix(r" \,") for line in others]
+    others = [line.removeprefix(r"\cdot ") for line in others]
     return [first, *(starts.get(line[0], r"\qquad \times ") + line for line in others)]
 
 

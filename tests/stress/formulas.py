@@ -77,7 +77,7 @@ class Checks:
         latex = summary.latex()
         if r"\mathcal{F}" in latex or r"\|u\|" in latex:
             return
-        if "g &=" in latex or latex.startswith("g ="):
+        if "(" not in latex.partition("=")[0]:
             yield "convolution form read back", self._convolution(latex.split("=", 1)[1], 1)
             return
         present = {text: x for text, x in self.names.items() if x in summary.free_symbols}

@@ -87,8 +87,8 @@ class Reader:
         latex = re.split(r"\\text\{\s*(?:assuming|for)\s*\}", latex)[0]
         formula, *lines = re.split(r"\\text\{\s*(?:where|and)\s*\}|,\s*(?:\\\\|\\quad)", latex)
         left, right = self._sides(formula)
-        if len(left) > 1:
-            self.names[_flat(left[1])[1:-1]] = pa.k if left[0] == "S" else pa.r
+        if _is(left[-1:], "("):
+            self.names[_flat(left[-1])[1:-1]] = pa.k if "S" in _flat(left[0]) else pa.r
         definitions = [self._sides(line) for line in lines if "=" in line]
         return self._defined(right, definitions)
 
