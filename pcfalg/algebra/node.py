@@ -1,14 +1,24 @@
 """The immutable record behind every expression, ingredient, process and summary."""
 
 import inspect
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any, Self
 
 import sympy as sp
 
 from pcfalg.algebra.conditions import Condition, assumed
 from pcfalg.algebra.graph import fold, postorder
-from pcfalg.algebra.scalars import Scalar, k, r, scalar, substitute, symbols_of
+from pcfalg.algebra.scalars import (
+    Scalar,
+    k,
+    r,
+    scalar,
+    substitute_with_care,
+    symbols_of,
+    with_precision,
+)
 from pcfalg.errors import InputError, ModelError
 
 
@@ -190,7 +200,7 @@ class Node:
                 return node._subs({old: mapping[old] for old in mapping if old not in node._bound})
             if (captured := node._bound & incoming) and not node.free_symbols.isdisjoint(mapping):
                 raise ModelError(f"{names(captured)} is random in {node!r}; use another symbol.")
-            return node._rebuilt(done, lambda value: substitute(value, mapping))
+            return node._rebuilt(done, lambda value: substitute_with_care(value, mapping))
 
         return fold(self, lambda node: () if shields(node) else node._children, visit)
 
@@ -205,10 +215,7 @@ class Node:
 
     def _widened(self, digits: int) -> Any:
         """The same node, with all arithmetic on its floats done to `digits` digits."""
-
-        def widen(value: sp.Expr) -> sp.Expr:
-            return value.xreplace({x: sp.Float(x, digits) for x in value.atoms(sp.Float)})
-
+        widen = partial(with_precision, bits=round((digits + 1) * math.log2(10)))
         return fold(self, children, lambda node, done: node._rebuilt(done, widen))
 
     def __repr__(self) -> str:

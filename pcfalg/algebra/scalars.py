@@ -177,6 +177,20 @@ def substitute(expr: sp.Expr, mapping: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     return fold(expr, open_operands, visit)
 
 
+def substitute_with_care(expr: sp.Expr, mapping: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """`substitute`, with floats rounded once at the end, so that 1 - exp(-t) does not cancel."""
+    used = {old: mapping[old] for old in symbols_of(expr) if old in mapping}
+    if not used or not expr.has(sp.Add) or (bits := precision_of(*used.values())) is None:
+        return substitute(expr, mapping)
+    wide = {old: with_precision(new, bits + 1100) for old, new in used.items()}
+    return with_precision(substitute(expr, wide), bits)
+
+
+def with_precision(expr: sp.Expr, bits: int) -> sp.Expr:
+    """`expr`, with all further arithmetic on its floats done to so many bits."""
+    return expr.xreplace({x: sp.Float(x, precision=bits) for x in expr.atoms(sp.Float)})
+
+
 def precision_of(*exprs: sp.Basic) -> int | None:
     """The bits of the coarsest float in `exprs`, or None if they are exact."""
     nodes = postorder(exprs, lambda node: node.args)

@@ -11,6 +11,7 @@ import sympy as sp
 from pcfalg.algebra import scalars
 from pcfalg.algebra.expression import MAX_TERMS, Expression, one
 from pcfalg.algebra.linebreaks import broken
+from pcfalg.algebra.lock import SYMPY
 from pcfalg.algebra.node import Node
 from pcfalg.algebra.scalars import Scalar, scalar, tidy
 from pcfalg.algebra.transform import Place
@@ -39,8 +40,9 @@ class Summary(Node):
 
     def __init__(self, process: Any) -> None:
         self._init(process=process)
-        process._occupied.settle()
-        self._set(free_symbols=self._symbols() | process.dim.free_symbols)
+        with SYMPY:
+            process._occupied.settle()
+            self._set(free_symbols=self._symbols() | process.dim.free_symbols)
 
     def __call__(self, r: Any) -> Any:
         return self._evaluator(r)
@@ -69,9 +71,12 @@ class Summary(Node):
         """
         if not isinstance(digits, int | np.integer) or not 1 <= digits <= 1000:
             raise InputError(f"digits must be a whole number from 1 to 1000; got {digits!r}.")
-        distance = scalar(r, self._argument.name)
-        if not distance.is_nonnegative or distance.free_symbols:
-            raise InputError(f"{self._argument} must be a number, not negative or NaN; got {r}.")
+        with SYMPY:
+            distance = scalar(r, self._argument.name)
+            if not distance.is_nonnegative or distance.free_symbols:
+                raise InputError(
+                    f"{self._argument} must be a number, not negative or NaN; got {r}."
+                )
         return to_digits(self._evaluator._at_distances, distance, int(digits))
 
     def closed_form(self, *, max_terms: int = MAX_TERMS) -> sp.Expr:

@@ -168,3 +168,15 @@ def test_no_parameter_can_take_the_exported_name_of_the_distance():
 def test_a_duration_is_no_parameter():
     with pytest.raises(pa.ModelError, match="unit of time"):
         OneSidedExponential(np.timedelta64(3, "h"))
+
+
+def test_substituting_a_float_does_not_cancel():
+    model = pa.Thomas((1 - sp.exp(-a)) / a, 3, 0.1).subs({a: 1e-12})
+    assert float(model.intensity) == pytest.approx(-3 * math.expm1(-1e-12) / 1e-12, rel=1e-15)
+
+
+def test_evalf_takes_every_digit_of_an_mpmath_number():
+    with mpmath.workdps(50):
+        r = mpmath.mpf(1) / 10
+        right = 1 + mpmath.exp(-r * r / 4) / (4 * mpmath.pi)
+    assert abs(pa.Thomas(1, 4, 1).pcf().evalf(r, 30) - right) < 1e-28
