@@ -140,9 +140,9 @@ def read_foreign(law: Any, label: str) -> Placed | Table | Histogram:
         return _tabulated(Placed(ForeignFamily(law, " ".join(str(law).split()), discrete, ())))
     kind = law.dist
     shapes, *place = kind._parse_args(*law.args, **law.kwds)
-    *numbers, loc, scale = (
-        scalar(x, f"A parameter of the law of {label}") for x in (*shapes, *place)
-    )
+    subject = f"A parameter of the law of {label}"
+    loc, scale = (scalar(x, subject) for x in place)
+    numbers = [sp.S(float(x)) if abs(x) == math.inf else scalar(x, subject) for x in shapes]
     if not law.support()[0] <= law.support()[1]:
         raise ModelError(f"The parameters of the law of {label}, {kind.name}, are not valid.")
     if hasattr(kind, "xk"):

@@ -287,7 +287,8 @@ def _from_stats(symbol: sp.Symbol, variable: sp.Expr) -> Law:
     law: Any = getattr(variable.pspace, "distribution", None)
     if variable.pspace.is_Finite and isinstance(table := getattr(law, "dict", None), Mapping):
         return _finite((symbol,), table)
-    if not hasattr(law, "pdf") or not hasattr(getattr(law, "set", None), "inf"):
+    compound = any(_random_variables(x) for x in getattr(law, "args", ()))
+    if compound or not hasattr(law, "pdf") or not hasattr(getattr(law, "set", None), "inf"):
         raise ModelError(
             f"The law of {symbol} must be a univariate sympy.stats variable with a known support; "
             f"got {variable!r}. For a hierarchy, give each level its own symbol and law."

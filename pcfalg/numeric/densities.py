@@ -11,7 +11,7 @@ from pcfalg.algebra.families import Family
 from pcfalg.algebra.foreign import ForeignFamily
 from pcfalg.algebra.laws import Distribution
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.numeric.scalars import Formula
+from pcfalg.numeric.scalars import Formula, operation_of
 
 _X = sp.Dummy("x", real=True)
 _NAMES = [sp.Dummy(real=True) for _ in range(16)]
@@ -67,12 +67,27 @@ def log_density(law: Distribution) -> tuple[LogDensity, list[sp.Expr]]:
 _compiled = lru_cache(maxsize=256)(LogDensity)
 
 
+class _Kummer(sp.Function):
+    """₁F₁, which SciPy has for arrays."""
+
+
+def _kummer(xp: Any, *arguments: Any) -> Any:
+    return (xp.special if xp is DOUBLE else xp.mp).hyp1f1(*arguments)
+
+
+operation_of.register(_Kummer, lambda node: (lambda _: _kummer, node.args))
+
+
 def _log(expr: sp.Expr) -> sp.Expr:
     """log |expr|, with products and powers taken apart."""
     if expr.is_Mul:
         return sp.Add(*map(_log, expr.args))
     if isinstance(expr, sp.exp):
         return expr.exp
+    if expr.is_Pow and expr.exp.has(_X):  # 0**0 is 1
+        return sp.Piecewise((0, sp.Eq(expr.exp, 0)), (expr.exp * _log(expr.base), True))
+    if isinstance(expr, sp.hyper) and len(expr.ap) == len(expr.bq) == 1:
+        return sp.log(_Kummer(*expr.ap, *expr.bq, expr.argument))
     if expr.is_Pow:
         return expr.exp * _log(expr.base)
     if isinstance(expr, sp.beta | sp.binomial | sp.factorial):

@@ -199,7 +199,7 @@ class _Continuous(_Located):
             logs = heights(u)
             if not logs.max() > -math.inf:
                 break
-            live = np.flatnonzero(logs > logs.max() - 3 * self.reach)
+            live = np.flatnonzero(logs >= logs.max() - 3 * self.reach)
             first = u[live[0] - 1] if live[0] else first
             last = u[live[-1] + 1] if live[-1] + 1 < len(u) else last
             bulk = np.flatnonzero(logs >= logs.max() - 2)
@@ -284,8 +284,14 @@ class _Continuous(_Located):
 
 
 class _Discrete(_Located):
-    @cached_property
-    def mode(self) -> int:
+    def __init__(self, density: LogDensity, xp: Any, work: Any, values: Sequence[Any]) -> None:
+        super().__init__(density, xp, work, values)
+        self.mode = self._locate()
+        # The logarithms of factorials cancel. Far from 0 that noise does little to a mean.
+        noise = 4 * work.eps * abs(self.mode) * math.log(abs(self.mode) + 1)
+        self.slack = max(self.slack, min(noise, 10 * xp.eps**0.5))
+
+    def _locate(self) -> int:
         lower, upper = float(self.ends[0]), float(self.ends[-1])
         steps = np.exp(np.linspace(0, 34, 60))
         x = np.concatenate([-steps, [0], steps]) + (lower if lower > -math.inf else 0)

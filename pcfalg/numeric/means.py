@@ -40,6 +40,8 @@ class _Average:
     def __call__(self, xp: Any, *values: Any) -> Any:
         if any(map(np.ndim, values)):
             return np.vectorize(self.__call__, excluded={0})(xp, *values)
+        if any(abs(value) == xp.inf for value in values):  # a mean inside this one diverges
+            return xp.inf
         with np.errstate(all="ignore"):
             value = self._converged(xp, values, 1000 * xp.eps)
             # Floats may have overflowed, or be unable to approach a singular end.

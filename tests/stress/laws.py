@@ -233,13 +233,15 @@ def mean(peer, function):
         ends = [lower, *peer.ppf([0.01, 0.5, 0.99]), upper]
         return integral(lambda x: peer.pdf(x) * function(x), ends)
     ends = [0, 1e-6, 1e-3, 0.1, 0.5]
-    return sum(integral(lambda u, q=q: function(q(u)), ends) for q in (peer.ppf, peer.isf))
+    size = min(1, abs(function(peer.ppf(0.7))) + 1e-30)
+    return sum(integral(lambda u, q=q: function(q(u)), ends, size) for q in (peer.ppf, peer.isf))
 
 
-def integral(function, ends):
+def integral(function, ends, size=1):
     pieces = itertools.pairwise(ends)
     return sum(
-        integrate.quad(function, *x, epsabs=1e-30, epsrel=1e-11, limit=200)[0] for x in pieces
+        integrate.quad(function, *x, epsabs=1e-12 * size, epsrel=1e-11, limit=200)[0]
+        for x in pieces
     )
 
 
@@ -317,7 +319,7 @@ def check(name, use, deep):
 def main(words):
     outcomes, passed = Counter(), 0
     names = [name for name in cases() if not words or any(word in name for word in words)]
-    for name in names:
+    for name in reversed(names):
         before = outcomes["right"]
         for use in USES:
             start, outcome, detail = time.perf_counter(), "right", ""
