@@ -285,9 +285,12 @@ def _finite(symbols: tuple[sp.Symbol, ...], table: Mapping[Any, Any]) -> Finite:
 
 def _from_stats(symbol: sp.Symbol, variable: sp.Expr) -> Law:
     law: Any = getattr(variable.pspace, "distribution", None)
-    if variable.pspace.is_Finite and isinstance(table := getattr(law, "dict", None), Mapping):
-        return _finite((symbol,), table)
-    compound = any(_random_variables(x) for x in getattr(law, "args", ()))
+    table = getattr(law, "dict", None)
+    if variable.pspace.is_Finite and isinstance(table, Mapping | sp.Dict):
+        return _finite((symbol,), dict(table.items()))
+    compound = type(variable.pspace).__name__ == "CompoundPSpace" or any(
+        _random_variables(x) for x in getattr(law, "args", ())
+    )
     if compound or not hasattr(law, "pdf") or not hasattr(getattr(law, "set", None), "inf"):
         raise ModelError(
             f"The law of {symbol} must be a univariate sympy.stats variable with a known support; "

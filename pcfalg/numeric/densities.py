@@ -27,7 +27,9 @@ class LogDensity:
         self._ends = [Formula(point, self.inputs) for point in points]
         self.foreign = family if isinstance(family, ForeignFamily) else None
         if not self.foreign:
-            self._formula = Formula(_log(family.density(_X, parameters)), (*self.inputs, _X))
+            recursive = family.name == "Hermite"
+            density = _Hermite(_X, *parameters) if recursive else family.density(_X, parameters)
+            self._formula = Formula(_log(density), (*self.inputs, _X))
 
     def ends(self, xp: Any, values: Sequence[Any]) -> list[Any]:
         lower, upper, *breaks = (xp.number(end(xp, *values)) for end in self._ends)
@@ -70,12 +72,44 @@ _compiled = lru_cache(maxsize=256)(LogDensity)
 class _Kummer(sp.Function):
     """₁F₁, which SciPy has for arrays."""
 
-
-def _kummer(xp: Any, *arguments: Any) -> Any:
-    return (xp.special if xp is DOUBLE else xp.mp).hyp1f1(*arguments)
+    routine = "hyp1f1"
 
 
-operation_of.register(_Kummer, lambda node: (lambda _: _kummer, node.args))
+class _Beta(sp.Function):
+    """The beta function, whose three log-gammas would cancel far out in a tail."""
+
+    routine = "beta"
+
+
+@operation_of.register
+def _(node: _Kummer | _Beta) -> tuple[Any, Sequence[sp.Expr]]:
+    def apply(xp: Any, *arguments: Any) -> Any:
+        if xp is DOUBLE:
+            return getattr(xp.special, node.routine)(*arguments)
+        with xp.mp.extraprec(max(0, *map(xp.mp.mag, arguments))):
+            return getattr(xp.mp, node.routine)(*arguments)
+
+    return (lambda _: apply), node.args
+
+
+class _Hermite(sp.Function):
+    """The mass function of a Hermite law, by its recursion rather than as a sum."""
+
+
+@lru_cache(maxsize=8)
+def _hermite_masses(xp: Any, a: Any, b: Any) -> dict[int, Any]:
+    masses = {-1: 0 * a, 0: xp.exp(-a - b)}
+    for k in range(4096):
+        masses[k + 1] = (a * masses[k] + 2 * b * masses[k - 1]) / (k + 1)
+    return masses
+
+
+def _hermite(xp: Any, *arguments: Any) -> Any:
+    mass = np.frompyfunc(lambda k, a, b: _hermite_masses(xp, a, b).get(k, 0), 3, 1)(*arguments)
+    return xp.array(mass)
+
+
+operation_of.register(_Hermite, lambda node: (lambda _: _hermite, node.args))
 
 
 def _log(expr: sp.Expr) -> sp.Expr:
@@ -90,6 +124,8 @@ def _log(expr: sp.Expr) -> sp.Expr:
         return sp.log(_Kummer(*expr.ap, *expr.bq, expr.argument))
     if expr.is_Pow:
         return expr.exp * _log(expr.base)
+    if isinstance(expr, sp.beta) and expr.has(_X):
+        return sp.log(_Beta(*expr.args))
     if isinstance(expr, sp.beta | sp.binomial | sp.factorial):
         return _log(expr.rewrite(sp.gamma))
     if isinstance(expr, sp.gamma):

@@ -130,6 +130,8 @@ class _Located:
         self.log: Callable[[Any], Any] = lambda x: density(work, numbers, x)
         self.ends = density.ends(work, numbers)
         self.slack = 1e-11 if density.foreign else 2000 * xp.eps
+        self.reach = 19 * xp.digits
+        """Nodes come within exp(-reach) of an end, and go out to exp(reach)."""
         self._known: dict[int, Rule | None] = {}
 
     def rule(self, resolution: int, cuts: Sequence[Any]) -> Rule | None:
@@ -230,10 +232,6 @@ class _Continuous(_Located):
             found.append((abs(x[0] - end), power if -1 < power < -1e-3 else 0))
         return found
 
-    @property
-    def reach(self) -> int:
-        return int(19 * self.xp.digits)
-
     def rule(self, resolution: int, cuts: Sequence[Any]) -> Rule:
         pieces = self.pieces
         if cuts:
@@ -287,6 +285,8 @@ class _Discrete(_Located):
     def __init__(self, density: LogDensity, xp: Any, work: Any, values: Sequence[Any]) -> None:
         super().__init__(density, xp, work, values)
         self.mode = self._locate()
+        self.smooth = self.ends[-1] == work.inf and not density.foreign
+        """Whether the tail has a formula that also holds between the integers."""
         # The logarithms of factorials cancel. Far from 0 that noise does little to a mean.
         noise = 4 * work.eps * abs(self.mode) * math.log(abs(self.mode) + 1)
         self.slack = max(self.slack, min(noise, 10 * xp.eps**0.5))
@@ -297,8 +297,7 @@ class _Discrete(_Located):
         x = np.concatenate([-steps, [0], steps]) + (lower if lower > -math.inf else 0)
         while True:
             x = np.unique(np.clip(np.round(x), lower, upper))
-            best = self.log(self.work.array(x[:40])).argmax()
-            best = best if best < 39 else self.log(self.work.array(x)).argmax()
+            best = self.log(self.work.array(x)).argmax()
             low, high = x[max(best - 1, 0)], x[min(best + 1, len(x) - 1)]
             if high - low <= 2:
                 return int(x[best])
@@ -317,7 +316,21 @@ class _Discrete(_Located):
         # Where the support ends, so does the sum: a vast stretch says that nothing is left out.
         endless = np.where(nodes > self.mode, self.ends[-1] == work.inf, self.ends[0] == -work.inf)
         stretch = work.array(np.where(endless, 1, 1e300))
-        return Rule(nodes, work.exp(self.log(nodes)), stretch)
+        weights = work.exp(self.log(nodes))
+        if count < 256 or not self.smooth or weights[-1] < self.xp.eps**4:
+            return Rule(nodes, weights, stretch)
+        # Where terms vary slowly their sum is an integral, so the nodes may smoothly spread out.
+        width, middle = count // 8, self.mode + count
+        reach = int(math.asinh(self.reach / 2) * width)
+        spread, step = _sinh(work, width, count, reach)
+        extra = work.exp(spread) * count
+        tail, spacing = work.array(np.arange(-count, reach + 1) + middle) + extra, extra * step + 1
+        head = nodes < self.mode
+        return Rule(
+            np.concatenate([nodes[head], tail]),
+            np.concatenate([weights[head], work.exp(self.log(tail)) * spacing]),
+            np.concatenate([stretch[head], np.where(extra > 1, spacing / (extra + 1), 1e300)]),
+        )
 
 
 @lru_cache(maxsize=64)

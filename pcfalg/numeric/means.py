@@ -42,10 +42,17 @@ class _Average:
             return np.vectorize(self.__call__, excluded={0})(xp, *values)
         if any(abs(value) == xp.inf for value in values):  # a mean inside this one diverges
             return xp.inf
+        foreign = self.rule.density.foreign
+        if (
+            foreign
+            and xp is not DOUBLE
+            and abs(rough := self(DOUBLE, *map(float, values))) == xp.inf
+        ):
+            return xp.number(rough)
         with np.errstate(all="ignore"):
             value = self._converged(xp, values, 1000 * xp.eps)
             # Floats may have overflowed, or be unable to approach a singular end.
-            if xp is DOUBLE and not self.rule.density.foreign and not abs(value) < math.inf:
+            if xp is DOUBLE and not foreign and not abs(value) < math.inf:
                 wide = multi(40)
                 value = float(self._converged(wide, list(map(wide.number, values)), xp.eps))
         if not abs(value) >= 0:

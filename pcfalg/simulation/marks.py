@@ -91,16 +91,25 @@ def _distributed(law: Distribution, tilt: sp.Expr, rng: Any, n: int, values: Val
     for given, rows in groups(values, inputs, n):
         nodes, levels = _quantiles(law, tilt, given)
         if law.discrete:
-            drawn[rows] = nodes[np.searchsorted(levels, drawn[rows])]
+            drawn[rows] = _outcomes(nodes, levels, drawn[rows])
         else:
             drawn[rows] = np.interp(drawn[rows], levels, nodes)
     return [drawn]
 
 
+def _outcomes(nodes: Any, levels: Any, chances: Any) -> Any:
+    """The integers at these levels. Far out in a long tail, a node stands for all around it."""
+    index = np.searchsorted(levels, chances)
+    if np.all(nodes % 1 == 0):
+        return nodes[index]
+    share = (chances - levels[index]) / np.diff(levels, prepend=0)[index]
+    return np.round(nodes[index] + (share + 0.5) * np.gradient(nodes)[index])
+
+
 @lru_cache(maxsize=64)
 def _quantiles(law: Distribution, tilt: sp.Expr, given: tuple[Any, ...]) -> tuple[Any, Any]:
     """Ascending values of a tilted law, and its distribution function at each."""
-    values, resolution = dict(given), 2 if law.discrete else _RESOLUTION
+    values, resolution = dict(given), 8 if law.discrete else _RESOLUTION
     rule = _rule(law, tuple(values))(DOUBLE, list(values.values()), resolution)
     order = np.argsort(rule.nodes)
     nodes = rule.nodes[order]

@@ -151,12 +151,14 @@ SYMPY = [
         Peer(lambda x: 0.75 - (x - 1.5) ** 2 if 1 < x < 2 else min(x, 3 - x) ** 2 / 2, 0, 3),
     ),
     ("VonMises", (1, 2), Peer(lambda x: st.vonmises.pdf(x, 2, 1), 0, 2 * math.pi)),
+    ("Wald", (1, 1), st.wald()),
     ("Weibull", (1.5, 4), st.weibull_min(4, scale=1.5)),
     ("Weibull", (1.5, 0.5), st.weibull_min(0.5, scale=1.5)),
     ("Weibull", (1.5, 900), st.weibull_min(900, scale=1.5)),
     ("WignerSemicircle", (2,), st.semicircular(0, 2)),
     ("FlorySchulz", (0.4,), st.nbinom(2, 0.4, 1)),
     ("Geometric", (0.3,), st.geom(0.3)),
+    ("Geometric", (2e-4,), st.geom(2e-4)),
     ("Hermite", (1.5, 0.5), Peer(hermite, 0, 60, True)),
     ("Logarithmic", (0.6,), st.logser(0.6)),
     ("NegativeBinomial", (3, 0.5), st.nbinom(3, 0.5)),
@@ -319,7 +321,7 @@ def check(name, use, deep):
 def main(words):
     outcomes, passed = Counter(), 0
     names = [name for name in cases() if not words or any(word in name for word in words)]
-    for name in reversed(names):
+    for name in names:
         before = outcomes["right"]
         for use in USES:
             start, outcome, detail = time.perf_counter(), "right", ""
