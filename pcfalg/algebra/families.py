@@ -131,6 +131,9 @@ _DENSITIES: dict[str, Callable[..., sp.Expr]] = {
     "Hermite": _hermite,
     "QuadraticU": lambda x, a, b: 12 * (x - (a + b) / 2) ** 2 / (b - a) ** 3,
     "RaisedCosine": lambda x, mu, s: sp.cos(sp.pi * (x - mu) / (2 * s)) ** 2 / s,
+    "Skellam": lambda x, a, b: (
+        sp.exp(-a - b) * (a / b) ** (x / 2) * sp.besseli(abs(x), 2 * sp.sqrt(a * b))
+    ),
     "Trapezoidal": _trapezoid,
     "Triangular": lambda x, a, b, c: _trapezoid(x, a, c, c, b),
     "Uniform": lambda x, a, b: 1 / (b - a),

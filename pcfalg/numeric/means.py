@@ -40,8 +40,8 @@ class _Average:
     def __call__(self, xp: Any, *values: Any) -> Any:
         if any(map(np.ndim, values)):
             return np.vectorize(self.__call__, excluded={0})(xp, *values)
-        if any(abs(value) == xp.inf for value in values):  # a mean inside this one diverges
-            return xp.inf
+        if not (size := sum(map(abs, values))) < xp.inf:  # as when a mean inside this diverges
+            return size
         foreign = self.rule.density.foreign
         if (
             foreign
@@ -72,7 +72,7 @@ class _Average:
                 return (heights[lost] * rule.weights[lost]).sum()
             value, error = (np.asarray(x)[()] for x in average(xp, heights, rule))
             size = (abs(heights[~lost]) * rule.weights[~lost]).sum()
-            if xp is not DOUBLE and size < xp.mp.exp(-28 * xp.digits) and level > 1:
+            if xp is not DOUBLE and size < xp.mp.exp(-28 * xp.digits) and level > 0:
                 return 0 * size  # whatever there is lies where the probabilities have underflowed
             if abs(value) == xp.inf:
                 if value == previous and (level > 4 or not self.rule.law.discrete):
