@@ -20,19 +20,27 @@ class Mean(ExprWithLimits):
     """The value to so many bits. The numeric layer supplies it."""
 
     def __new__(cls, function: sp.Expr, *rest: sp.Tuple, **options: object) -> sp.Expr:
-        if len(rest) == 1 and (whole := getattr(rest[0], "owner", None)):
-            # `factor_terms` takes the constants out of a density, which would lose the law.
-            factored = sp.factor_terms(whole.function)
-            constant, left = factored.as_independent(*whole.variables)
-            if left == function:
-                return (
-                    whole - constant * cls.plain(1, *rest) if factored.is_Add else whole / constant
-                )
+        whole = getattr(rest[0], "owner", None) if len(rest) == 1 else None
+        if whole is not None and (kept := whole._without_constant(function)) is not None:
+            return kept
         if len(rest) != 2 or len(rest[1]) < 2 or not isinstance(rest[1][1], Family):
             return cls.plain(function, *rest, **options)
         self = sp.Expr.__new__(cls, function, *rest)
         self.is_commutative = True
         return self
+
+    def _without_constant(self, function: sp.Expr) -> sp.Expr | None:
+        """The mean for what `factor_terms` leaves of the function, so that it keeps its law."""
+        factored = sp.factor_terms(self.function)
+        constant, left = factored.as_independent(*self.variables)
+        if left != function:
+            return None
+        if factored.is_Add:
+            return self - constant * self.plain(1, self.args[1])
+        if self.has(sp.Piecewise):  # `cancel` goes on until nothing more comes out of these
+            law = sp.Tuple(self.body / constant, self.family, *self.parameters)
+            return self.func(left, self.args[1], law)
+        return self / constant
 
     def __getnewargs__(self) -> tuple[sp.Basic, ...]:
         return tuple(self.args)

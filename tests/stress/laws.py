@@ -292,7 +292,11 @@ def in_mixed(law, peer, deep):
     """The law itself as an intensity if it is not negative; otherwise its absolute value."""
     lower = peer.lower if isinstance(peer, Peer) else peer.support()[0]
     model = pa.Mixed(pa.Poisson(kappa * (z if lower >= 0 else abs(z))), {z: law})
-    formulas(model.pcf(), mean(peer, lambda x: x * x) / mean(peer, abs) ** 2, deep)
+    if lower >= 0 and hasattr(peer, "pmf"):  # a sum would cut a power tail short
+        expected = 1 + peer.var() / peer.mean() ** 2
+    else:
+        expected = mean(peer, lambda x: x * x) / mean(peer, abs) ** 2
+    formulas(model.pcf(), expected, deep)
 
 
 def in_draws(law, peer, deep):
