@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Row, best_time, peak_memory, spatstat_time, versus
-from pcfalg.patterns import Box, PointPattern, estimate, read_points
+from pcfalg.estimators import estimate
+from pcfalg.reading.reader import read_points
+from pcfalg.patterns import Box, PointPattern
 
 R = np.linspace(0, 0.02, 129)
 

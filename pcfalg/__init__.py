@@ -5,12 +5,14 @@ Every other module is private.
 """
 
 from pcfalg import correlations, counts, kernels
-from pcfalg.algebra.expression import delta, one
-from pcfalg.algebra.scalars import k, r
+from pcfalg.algebra.ring import delta, one
+from pcfalg.records.scalars import k, r
 from pcfalg.errors import AccuracyError, Error, InputError, LimitError, ModelError, NoClosedForm
 from pcfalg.fitting import fit
-from pcfalg.numeric.operators import permanent
-from pcfalg.patterns import Box, PointPattern, estimate, read_points
+from pcfalg.permanental import permanent
+from pcfalg.estimators import estimate
+from pcfalg.reading.reader import read_points
+from pcfalg.patterns import Box, PointPattern
 from pcfalg.processes.base import Poisson, Stationary, Superposition
 from pcfalg.processes.chain import Equilibrium, Iterated, MaternCluster, Thomas
 from pcfalg.processes.cox import Mixed, ShotNoiseGCox

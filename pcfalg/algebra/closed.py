@@ -6,9 +6,9 @@ from typing import Any
 
 import sympy as sp
 
-from pcfalg.algebra.exact import EXACT
+from pcfalg.arithmetic.exact import EXACT
 from pcfalg.algebra.expectation import Expectation
-from pcfalg.algebra.expression import (
+from pcfalg.algebra.ring import (
     MAX_TERMS,
     Expression,
     operands,
@@ -16,13 +16,13 @@ from pcfalg.algebra.expression import (
     split_constant,
 )
 from pcfalg.algebra.geometric import Geometric
-from pcfalg.algebra.graph import fold
-from pcfalg.algebra.kernel import Factor, Kernel, Reflected
-from pcfalg.algebra.laws import Distribution
-from pcfalg.algebra.node import show
-from pcfalg.algebra.scalars import r, substitute, tidy
+from pcfalg.records.graph import fold
+from pcfalg.algebra.atoms import Factor, Kernel, Reflected
+from pcfalg.laws.marks import Distribution
+from pcfalg.records.node import show
+from pcfalg.records.scalars import r, substitute, tidy
 from pcfalg.algebra.series import Indexed, indexed
-from pcfalg.algebra.sums import Sum
+from pcfalg.records.sums import Sum
 from pcfalg.algebra.transform import Place, rules_in
 from pcfalg.errors import NoClosedForm
 

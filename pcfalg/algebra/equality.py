@@ -11,7 +11,7 @@ import sympy as sp
 
 from pcfalg.algebra.closed import merged
 from pcfalg.algebra.expansion import distribute
-from pcfalg.algebra.expression import (
+from pcfalg.algebra.ring import (
     Convolution,
     Expression,
     combine,
@@ -19,9 +19,9 @@ from pcfalg.algebra.expression import (
     parts,
     split_constant,
 )
-from pcfalg.algebra.graph import postorder
-from pcfalg.algebra.kernel import Kernel
-from pcfalg.algebra.scalars import precision_of, substitute, symbols_of
+from pcfalg.records.graph import postorder
+from pcfalg.algebra.atoms import Kernel
+from pcfalg.records.scalars import precision_of, substitute, symbols_of
 from pcfalg.algebra.transform import kernels_in, multiplicative
 from pcfalg.errors import LimitError
 

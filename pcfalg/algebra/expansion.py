@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.polys.rings import PolyRing
 
 from pcfalg import algebra
-from pcfalg.algebra.expression import (
+from pcfalg.algebra.ring import (
     Combination,
     Convolution,
     Delta,
@@ -22,8 +22,8 @@ from pcfalg.algebra.expression import (
     parts,
 )
 from pcfalg.algebra.geometric import Geometric
-from pcfalg.algebra.graph import fold, postorder
-from pcfalg.algebra.kernel import Alias, Kernel
+from pcfalg.records.graph import fold, postorder
+from pcfalg.algebra.atoms import Alias, Kernel
 from pcfalg.errors import LimitError
 
 Polynomial = dict[int, Any]

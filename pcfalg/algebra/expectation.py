@@ -6,11 +6,11 @@ from typing import Any
 import sympy as sp
 
 from pcfalg import algebra
-from pcfalg.algebra.conditions import Condition
-from pcfalg.algebra.expression import Expression, combine, convolve, factors, parts
-from pcfalg.algebra.kernel import Kernel
-from pcfalg.algebra.laws import Distribution, Finite, Law, Marks
-from pcfalg.algebra.node import Node, descendants
+from pcfalg.records.conditions import Condition
+from pcfalg.algebra.ring import Expression, combine, convolve, factors, parts
+from pcfalg.algebra.atoms import Kernel
+from pcfalg.laws.marks import Distribution, Finite, Law, Marks
+from pcfalg.records.node import Node, descendants
 from pcfalg.errors import LimitError
 
 

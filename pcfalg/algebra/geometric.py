@@ -5,11 +5,11 @@ from typing import Any
 
 import sympy as sp
 
-from pcfalg.algebra.conditions import as_whole, whole
-from pcfalg.algebra.expression import Delta, Expression, delta, parts, zero
-from pcfalg.algebra.node import Node, show
-from pcfalg.algebra.scalars import Held, geometric_sum, same_to_rounding, variable
-from pcfalg.algebra.sums import Sum
+from pcfalg.records.conditions import as_whole, whole
+from pcfalg.algebra.ring import Delta, Expression, delta, parts, zero
+from pcfalg.records.node import Node, show
+from pcfalg.records.scalars import Held, geometric_sum, same_to_rounding, variable
+from pcfalg.records.sums import Sum
 
 _INDEX = variable("i", integer=True, nonnegative=True)
 

@@ -11,7 +11,7 @@ from typing import Any
 import sympy as sp
 
 from pcfalg.algebra.expansion import distribute
-from pcfalg.algebra.expression import (
+from pcfalg.algebra.ring import (
     MAX_TERMS,
     Convolution,
     Expression,
@@ -24,11 +24,11 @@ from pcfalg.algebra.expression import (
     zero,
 )
 from pcfalg.algebra.geometric import Geometric
-from pcfalg.algebra.graph import fold
-from pcfalg.algebra.kernel import Alias, Kernel
-from pcfalg.algebra.node import Node
-from pcfalg.algebra.scalars import same_to_rounding, tidy
-from pcfalg.algebra.sums import Sum
+from pcfalg.records.graph import fold
+from pcfalg.algebra.atoms import Alias, Kernel
+from pcfalg.records.node import Node
+from pcfalg.records.scalars import same_to_rounding, tidy
+from pcfalg.records.sums import Sum
 
 Powers = dict[Expression, sp.Expr]
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import sympy as sp
 
-from pcfalg.algebra.conditions import Condition, as_whole, whole
-from pcfalg.algebra.exact import EXACT
+from pcfalg.records.conditions import Condition, as_whole, whole
+from pcfalg.arithmetic.exact import EXACT
 from pcfalg.algebra.expansion import distribute
 from pcfalg.algebra.expectation import Expectation
-from pcfalg.algebra.expression import (
+from pcfalg.algebra.ring import (
     MAX_TERMS,
     Combination,
     Convolution,
@@ -21,11 +21,11 @@ from pcfalg.algebra.expression import (
     split_constant,
 )
 from pcfalg.algebra.geometric import Geometric
-from pcfalg.algebra.graph import fold
-from pcfalg.algebra.kernel import Alias, Kernel
-from pcfalg.algebra.laws import Law, Marks
-from pcfalg.algebra.node import Node, children, descendants
-from pcfalg.algebra.scalars import Scalar, is_small, k, scalar, tidy
+from pcfalg.records.graph import fold
+from pcfalg.algebra.atoms import Alias, Kernel
+from pcfalg.laws.marks import Law, Marks
+from pcfalg.records.node import Node, children, descendants
+from pcfalg.records.scalars import Scalar, is_small, k, scalar, tidy
 from pcfalg.errors import InputError, ModelError, NoClosedForm
 
 Leaf = Callable[[Kernel], sp.Expr]

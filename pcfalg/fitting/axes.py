@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pcfalg.algebra.conditions import Condition
-from pcfalg.algebra.node import Node
-from pcfalg.algebra.scalars import symbols_of
+from pcfalg.records.conditions import Condition
+from pcfalg.records.node import Node
+from pcfalg.records.scalars import symbols_of
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import ModelError
 from pcfalg.fitting.roles import Ranges, Role, Slot, slots_in
 from pcfalg.fitting.roots import crossings
-from pcfalg.numeric.scalars import Formula
+from pcfalg.tape.tape import Formula
 
 _INSET = 1e-7
 """How far the search keeps from the ends of a bounded axis, at which the model may not exist."""

@@ -14,7 +14,7 @@ from pcfalg.fitting.settings import Settings, number
 from pcfalg.fitting.solution import compile_K, solve
 from pcfalg.fitting.space import parameters_of
 from pcfalg.fitting.tables import BySymbol, as_markdown
-from pcfalg.numeric.evaluator import Evaluator
+from pcfalg.evaluation.evaluator import Evaluator
 from pcfalg.patterns import Box
 from pcfalg.processes.base import Process
 from pcfalg.simulation import simulate

@@ -7,7 +7,8 @@ import numpy as np
 
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.fitting.settings import Settings
-from pcfalg.patterns import PointPattern, estimate
+from pcfalg.estimators import estimate
+from pcfalg.patterns import PointPattern
 from pcfalg.patterns.arrays import Floats
 
 KFunction = Callable[[Floats], Floats]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from pcfalg.algebra.scalars import Scalar
+from pcfalg.records.scalars import Scalar
 from pcfalg.errors import InputError, ModelError
 from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.diagnosis import diagnose

@@ -10,11 +10,11 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.relational import Relational
 
 from pcfalg import kernels
-from pcfalg.algebra.expression import Combination, one
-from pcfalg.algebra.graph import fold
-from pcfalg.algebra.laws import Distribution, Finite, Law, Marks
-from pcfalg.algebra.node import Node, children
-from pcfalg.algebra.scalars import r, substitute, symbols_of
+from pcfalg.algebra.ring import Combination, one
+from pcfalg.records.graph import fold
+from pcfalg.laws.marks import Distribution, Finite, Law, Marks
+from pcfalg.records.node import Node, children
+from pcfalg.records.scalars import r, substitute, symbols_of
 
 
 class Role(Enum):

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcfalg.algebra.node import names
+from pcfalg.records.node import names
 from pcfalg.errors import Error, ModelError
 from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.space import Point, Space
 from pcfalg.fitting.squares import least_squares
-from pcfalg.numeric.evaluator import Evaluator
+from pcfalg.evaluation.evaluator import Evaluator
 from pcfalg.patterns.arrays import Floats
 
 _EVALUATIONS_PER_PARAMETER = 100

@@ -7,8 +7,8 @@ from typing import Any
 
 import sympy as sp
 
-from pcfalg.algebra.node import check_names, names
-from pcfalg.algebra.scalars import is_scalar
+from pcfalg.records.node import check_names, names
+from pcfalg.records.scalars import is_scalar
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError
 from pcfalg.patterns import PointPattern

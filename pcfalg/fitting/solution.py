@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from pcfalg.algebra.node import names
+from pcfalg.records.node import names
 from pcfalg.errors import ModelError
 from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.roles import plausible_ranges
 from pcfalg.fitting.search import Minimum, Objective, minimise
 from pcfalg.fitting.space import Space, parameters_of, rules_of
-from pcfalg.numeric.evaluator import Evaluator
+from pcfalg.evaluation.evaluator import Evaluator
 from pcfalg.processes.base import Process
 
 LARGEST_WHOLE = 1024

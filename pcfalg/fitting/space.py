@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from pcfalg.algebra.conditions import Condition, assumed
-from pcfalg.algebra.scalars import symbols_of
+from pcfalg.records.conditions import Condition, assumed
+from pcfalg.records.scalars import symbols_of
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.fitting.axes import axes_of
 from pcfalg.fitting.roles import Ranges
 from pcfalg.fitting.roots import crossings
-from pcfalg.numeric.scalars import Formula, Tape
+from pcfalg.tape.tape import Formula, Tape
 from pcfalg.patterns.arrays import Floats
 from pcfalg.processes.base import Process
 

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import sympy as sp
 
-from pcfalg.algebra.typeset import Printer
+from pcfalg.printing.typeset import Printer
 
 Value = TypeVar("Value")
 Row = tuple[sp.Symbol, Sequence[str]]

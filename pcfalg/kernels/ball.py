@@ -5,9 +5,9 @@ from typing import Any
 
 import sympy as sp
 
-from pcfalg.algebra.conditions import positive
-from pcfalg.algebra.kernel import Arithmetic, Factor, Kernel, Values
-from pcfalg.algebra.scalars import Scalar, scalar
+from pcfalg.records.conditions import positive
+from pcfalg.algebra.atoms import Arithmetic, Factor, Kernel, Values
+from pcfalg.records.scalars import Scalar, scalar
 from pcfalg.kernels.sampling import at_distance
 
 

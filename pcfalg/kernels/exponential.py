@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from pcfalg.algebra.conditions import positive
-from pcfalg.algebra.expression import Expression, combine, delta, parts
-from pcfalg.algebra.kernel import Arithmetic, Factor, Kernel, Values
-from pcfalg.algebra.scalars import Scalar, precision_of, same_to_rounding, scalar
+from pcfalg.records.conditions import positive
+from pcfalg.algebra.ring import Expression, combine, delta, parts
+from pcfalg.algebra.atoms import Arithmetic, Factor, Kernel, Values
+from pcfalg.records.scalars import Scalar, precision_of, same_to_rounding, scalar
 
 
 class OneSidedExponential(Kernel):

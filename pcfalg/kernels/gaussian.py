@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pcfalg.algebra.conditions import Condition, positive
-from pcfalg.algebra.kernel import Arithmetic, Factor, Kernel, Values
-from pcfalg.algebra.scalars import Scalar, same_to_rounding, scalar, scalars
+from pcfalg.records.conditions import Condition, positive
+from pcfalg.algebra.atoms import Arithmetic, Factor, Kernel, Values
+from pcfalg.records.scalars import Scalar, same_to_rounding, scalar, scalars
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import ModelError
 from pcfalg.kernels.sampling import normal

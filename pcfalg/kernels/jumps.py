@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
-from pcfalg.algebra.scalars import ROUNDING, kinks, precision_of, r
+from pcfalg.records.scalars import ROUNDING, kinks, precision_of, r
 
 _STEPS = 64
 """The most steps of a staircase that are followed."""

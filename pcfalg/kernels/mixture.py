@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pcfalg.algebra.conditions import Condition, probability
-from pcfalg.algebra.expression import combine
-from pcfalg.algebra.kernel import Alias, Arithmetic, Kernel, Values
-from pcfalg.algebra.scalars import Scalar, scalars
+from pcfalg.records.conditions import Condition, probability
+from pcfalg.algebra.ring import combine
+from pcfalg.algebra.atoms import Alias, Arithmetic, Kernel, Values
+from pcfalg.records.scalars import Scalar, scalars
 from pcfalg.errors import ModelError
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pcfalg.algebra.scalars import ROUNDING
+from pcfalg.records.scalars import ROUNDING
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.rules import double_exponential
 from pcfalg.arithmetic.window import window

@@ -9,10 +9,10 @@ from typing import Any, Self
 import numpy as np
 import sympy as sp
 
-from pcfalg.algebra.conditions import Condition
-from pcfalg.algebra.kernel import Arithmetic, Kernel, Values
-from pcfalg.algebra.lock import SYMPY
-from pcfalg.algebra.scalars import Scalar, r, scalar, symbols_of
+from pcfalg.records.conditions import Condition
+from pcfalg.algebra.atoms import Arithmetic, Kernel, Values
+from pcfalg.records.lock import SYMPY
+from pcfalg.records.scalars import Scalar, r, scalar, symbols_of
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import AccuracyError, ModelError
 from pcfalg.kernels.jumps import at_zero, edges_of, in_cases, left_continuous, meant

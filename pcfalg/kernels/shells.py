@@ -10,7 +10,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.relational import Relational
 
-from pcfalg.algebra.scalars import precision_of, r
+from pcfalg.records.scalars import precision_of, r
 from pcfalg.kernels.jumps import bound, edges_of, in_cases
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import sympy as sp
 
-from pcfalg.algebra.expression import Expression
-from pcfalg.algebra.kernel import Arithmetic, Kernel, Values
-from pcfalg.algebra.letters import letter
-from pcfalg.algebra.node import Node
+from pcfalg.algebra.ring import Expression
+from pcfalg.algebra.atoms import Arithmetic, Kernel, Values
+from pcfalg.printing.letters import letter
+from pcfalg.records.node import Node
 from pcfalg.errors import ModelError
 
 

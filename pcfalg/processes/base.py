@@ -7,10 +7,10 @@ from typing import Any
 import sympy as sp
 
 from pcfalg import summaries
-from pcfalg.algebra.conditions import Condition, nonnegative, probability, whole
-from pcfalg.algebra.expression import Expression, combine, zero
-from pcfalg.algebra.node import Node, check_names, descendants, show
-from pcfalg.algebra.scalars import Scalar, is_small, scalar, tidy
+from pcfalg.records.conditions import Condition, nonnegative, probability, whole
+from pcfalg.algebra.ring import Expression, combine, zero
+from pcfalg.records.node import Node, check_names, descendants, show
+from pcfalg.records.scalars import Scalar, is_small, scalar, tidy
 from pcfalg.algebra.transform import dimension, rules_in, without_dirac_mass
 from pcfalg.errors import ModelError, NoClosedForm
 from pcfalg.kernels import Symbolic

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import sympy as sp
 
 from pcfalg import kernels, summaries
-from pcfalg.algebra.conditions import Condition, as_whole, nonnegative, positive, whole
-from pcfalg.algebra.expression import Expression, zero
+from pcfalg.records.conditions import Condition, as_whole, nonnegative, positive, whole
+from pcfalg.algebra.ring import Expression, zero
 from pcfalg.algebra.geometric import geometric, intensity_after
-from pcfalg.algebra.scalars import Scalar, scalar
+from pcfalg.records.scalars import Scalar, scalar
 from pcfalg.algebra.transform import dimension, kernels_in
 from pcfalg.errors import LimitError, ModelError
 from pcfalg.processes.base import Poisson, Process, common_dimension, process

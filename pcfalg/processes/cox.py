@@ -6,17 +6,17 @@ from typing import Any
 import sympy as sp
 
 from pcfalg import counts, summaries
-from pcfalg.algebra.conditions import Condition, nonnegative, positive
+from pcfalg.records.conditions import Condition, nonnegative, positive
 from pcfalg.algebra.expectation import expectation
-from pcfalg.algebra.expression import one
-from pcfalg.algebra.kernel import Kernel
-from pcfalg.algebra.laws import Marks
-from pcfalg.algebra.means import Mean
-from pcfalg.algebra.scalars import Scalar, is_small, precision_of, scalar, symbols_of, tidy
+from pcfalg.algebra.ring import one
+from pcfalg.algebra.atoms import Kernel
+from pcfalg.laws.marks import Marks
+from pcfalg.laws.means import Mean
+from pcfalg.records.scalars import Scalar, is_small, precision_of, scalar, symbols_of, tidy
 from pcfalg.algebra.transform import dimension
 from pcfalg.errors import ModelError
 from pcfalg.kernels.mixture import Mixture, density
-from pcfalg.numeric.scalars import finite
+from pcfalg.tape.tape import finite
 from pcfalg.processes import base
 from pcfalg.processes.base import Process
 from pcfalg.processes.reproduction import random_symbols

@@ -2,10 +2,10 @@
 
 import sympy as sp
 
-from pcfalg.algebra.conditions import Condition, as_whole, whole
-from pcfalg.algebra.expression import Expression, one, zero
+from pcfalg.records.conditions import Condition, as_whole, whole
+from pcfalg.algebra.ring import Expression, one, zero
 from pcfalg.algebra.geometric import geometric
-from pcfalg.algebra.scalars import Scalar, scalar
+from pcfalg.records.scalars import Scalar, scalar
 from pcfalg.errors import ModelError
 from pcfalg.processes.base import Process, process
 from pcfalg.processes.reproduction import Cluster, offspring

@@ -6,16 +6,16 @@ from typing import Any
 import sympy as sp
 
 from pcfalg import counts
-from pcfalg.algebra.conditions import Condition, probability
+from pcfalg.records.conditions import Condition, probability
 from pcfalg.algebra.expectation import expectation
-from pcfalg.algebra.expression import Expression, delta, zero
-from pcfalg.algebra.kernel import Kernel
-from pcfalg.algebra.laws import Marks
-from pcfalg.algebra.node import Node, check_names, names, show
-from pcfalg.algebra.scalars import Scalar, scalar
+from pcfalg.algebra.ring import Expression, delta, zero
+from pcfalg.algebra.atoms import Kernel
+from pcfalg.laws.marks import Marks
+from pcfalg.records.node import Node, check_names, names, show
+from pcfalg.records.scalars import Scalar, scalar
 from pcfalg.errors import ModelError
 from pcfalg.kernels.mixture import Mixture, density
-from pcfalg.numeric.scalars import finite
+from pcfalg.tape.tape import finite
 from pcfalg.processes.base import Process, process
 
 

@@ -5,15 +5,15 @@ from typing import Any
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from pcfalg.algebra.conditions import Condition, as_whole, nonnegative, positive, whole
-from pcfalg.algebra.scalars import Scalar, scalar
+from pcfalg.records.conditions import Condition, as_whole, nonnegative, positive, whole
+from pcfalg.records.scalars import Scalar, scalar
 from pcfalg.algebra.transform import dimension
 from pcfalg.correlations import _Correlation
 from pcfalg.errors import ModelError
-from pcfalg.numeric.operators import count, likelihood, products
-from pcfalg.numeric.operators.inputs import Floats, Pattern, Window
-from pcfalg.numeric.operators.kernel import Model
-from pcfalg.numeric.operators.weights import from_logarithm
+from pcfalg.permanental import count, likelihood, products
+from pcfalg.permanental.inputs import Floats, Pattern, Window
+from pcfalg.permanental.kernel import Model
+from pcfalg.permanental.weights import from_logarithm
 from pcfalg.processes.base import Process
 
 

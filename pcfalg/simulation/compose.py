@@ -12,7 +12,7 @@ import sympy as sp
 
 from pcfalg import kernels
 from pcfalg.errors import ModelError
-from pcfalg.numeric.scalars import evaluate
+from pcfalg.tape.tape import evaluate
 from pcfalg.patterns.arrays import Floats
 from pcfalg.processes.base import Poisson, Process, Superposition, Thinned
 from pcfalg.processes.chain import Equilibrium, Iterated
@@ -21,7 +21,7 @@ from pcfalg.processes.hawkes import Hawkes
 from pcfalg.processes.reproduction import Cluster, Generation
 from pcfalg.processes.weighted import Determinantal, Permanental
 from pcfalg.simulation.critical import burn_in
-from pcfalg.simulation.marks import Lottery, Values
+from pcfalg.laws.draws import Lottery, Values
 from pcfalg.simulation.roots import DeterminantalRoot, PermanentalRoot, PoissonRoot
 from pcfalg.simulation.scene import Scene
 from pcfalg.simulation.sources import Source

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import sympy as sp
 
-from pcfalg.algebra.kernel import Kernel
-from pcfalg.algebra.node import descendants
+from pcfalg.algebra.atoms import Kernel
+from pcfalg.records.node import descendants
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import ModelError
 from pcfalg.processes.reproduction import Generation

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError
-from pcfalg.numeric.scalars import evaluate
-from pcfalg.patterns import PointPattern, estimate
+from pcfalg.tape.tape import evaluate
+from pcfalg.estimators import estimate
+from pcfalg.patterns import PointPattern
 from pcfalg.patterns.arrays import Floats
 from pcfalg.patterns.cautions import silence
 from pcfalg.patterns.pattern import as_lengths

@@ -11,9 +11,9 @@ from pcfalg import correlations
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import ModelError
 from pcfalg.kernels.sampling import normal
-from pcfalg.numeric.scalars import evaluate, instance
+from pcfalg.tape.tape import evaluate, instance
 from pcfalg.patterns.arrays import Floats
-from pcfalg.simulation.marks import Values
+from pcfalg.laws.draws import Values
 from pcfalg.simulation.projection import sample_projection
 from pcfalg.simulation.scene import Region, Scene
 

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from pcfalg import counts, kernels
-from pcfalg.algebra.node import descendants, names
+from pcfalg.records.node import descendants, names
 from pcfalg.errors import InputError, ModelError
-from pcfalg.numeric.scalars import evaluate
+from pcfalg.tape.tape import evaluate
 from pcfalg.patterns import Box, PointPattern
 from pcfalg.patterns.pattern import quiet_pattern
 from pcfalg.processes import base

@@ -9,13 +9,13 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from pcfalg.algebra.kernel import Kernel
-from pcfalg.algebra.node import descendants
+from pcfalg.algebra.atoms import Kernel
+from pcfalg.records.node import descendants
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.numeric.scalars import evaluate, instance
+from pcfalg.tape.tape import evaluate, instance
 from pcfalg.patterns.arrays import Floats, Indices
 from pcfalg.processes.reproduction import Cluster
-from pcfalg.simulation.marks import Lottery, Values, groups, select
+from pcfalg.laws.draws import Lottery, Values, groups, select
 from pcfalg.simulation.scene import pilot
 
 

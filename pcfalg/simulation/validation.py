@@ -10,10 +10,10 @@ import numpy as np
 
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError
-from pcfalg.numeric.scalars import evaluate
+from pcfalg.tape.tape import evaluate
 from pcfalg.patterns.arrays import Floats
 from pcfalg.patterns.box import Box
-from pcfalg.patterns.sums import pair_sums
+from pcfalg.estimators.sums import pair_sums
 from pcfalg.processes.base import Process
 from pcfalg.simulation.replicates import Seed, Workers, generator, run
 from pcfalg.simulation.sampler import require_numeric, sampler

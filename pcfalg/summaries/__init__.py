@@ -1,6 +1,6 @@
 """g, K, L, J and the spectrum, behind one interface."""
 
-from pcfalg.numeric.voids import Source
+from pcfalg.evaluation.voids import Source
 from pcfalg.summaries.base import Summary, scalar_latex
 from pcfalg.summaries.functions import JFunction, KFunction, LFunction, PairCorrelation, Spectrum
 

@@ -9,21 +9,21 @@ import numpy as np
 import sympy as sp
 
 from pcfalg.algebra import scalars
-from pcfalg.algebra.expression import MAX_TERMS, Expression, one
-from pcfalg.algebra.linebreaks import broken
-from pcfalg.algebra.lock import SYMPY
-from pcfalg.algebra.node import Node
-from pcfalg.algebra.scalars import Scalar, scalar, tidy
+from pcfalg.algebra.ring import MAX_TERMS, Expression, one
+from pcfalg.printing.linebreaks import broken
+from pcfalg.records.lock import SYMPY
+from pcfalg.records.node import Node
+from pcfalg.records.scalars import Scalar, scalar, tidy
 from pcfalg.algebra.transform import Place
-from pcfalg.algebra.typeset import Printer
+from pcfalg.printing.typeset import Printer
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError, LimitError, NoClosedForm
-from pcfalg.numeric.evaluator import Evaluator
-from pcfalg.numeric.grid import Estimate, Function
-from pcfalg.numeric.plans import Plan
-from pcfalg.numeric.precision import to_digits
-from pcfalg.numeric.ranges import plotting_range
-from pcfalg.numeric.scalars import Tape, evaluate
+from pcfalg.evaluation.evaluator import Evaluator
+from pcfalg.inversion.grid import Estimate, Function
+from pcfalg.evaluation.plans import Plan
+from pcfalg.evaluation.precision import to_digits
+from pcfalg.evaluation.ranges import plotting_range
+from pcfalg.tape.tape import Tape, evaluate
 
 
 class Summary(Node):

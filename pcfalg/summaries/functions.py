@@ -8,18 +8,18 @@ import sympy as sp
 
 from pcfalg.algebra import scalars
 from pcfalg.algebra.closed import closed_form
-from pcfalg.algebra.exact import EXACT
-from pcfalg.algebra.expression import delta, split_constant
-from pcfalg.algebra.linebreaks import broken
-from pcfalg.algebra.printing import convolution_form
-from pcfalg.algebra.scalars import symbols_of, tidy
+from pcfalg.arithmetic.exact import EXACT
+from pcfalg.algebra.ring import delta, split_constant
+from pcfalg.printing.linebreaks import broken
+from pcfalg.printing.convolutions import convolution_form
+from pcfalg.records.scalars import symbols_of, tidy
 from pcfalg.algebra.transform import Place, fourier
-from pcfalg.algebra.typeset import Printer
+from pcfalg.printing.typeset import Printer
 from pcfalg.errors import ModelError, NoClosedForm
-from pcfalg.numeric.grid import Estimate, Function
-from pcfalg.numeric.plans import PairPlan, Plan, SpectrumPlan
-from pcfalg.numeric.scalars import Tape
-from pcfalg.numeric.voids import Source, VoidPlan
+from pcfalg.inversion.grid import Estimate, Function
+from pcfalg.evaluation.plans import PairPlan, Plan, SpectrumPlan
+from pcfalg.tape.tape import Tape
+from pcfalg.evaluation.voids import Source, VoidPlan
 from pcfalg.summaries.base import Directional, Summary, as_arrays
 
 

@@ -11,7 +11,7 @@ from scipy import integrate, special, stats
 import pcfalg as pa
 from pcfalg import correlations, counts, kernels
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.numeric.scalars import instance
+from pcfalg.tape.tape import instance
 from tests.helpers import assert_close, ball_volume, clustered, equilibrium, value
 
 FAMILIES = {

@@ -13,7 +13,7 @@ from scipy import integrate
 import pcfalg as pa
 from pcfalg import kernels, r
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.numeric.scalars import instance
+from pcfalg.tape.tape import instance
 from tests.helpers import assert_close, clustered, equilibrium, value
 
 a, b = sp.symbols("a b", positive=True)

@@ -8,10 +8,10 @@ from sympy import stats as laws
 
 import pcfalg as pa
 from pcfalg import correlations
-from pcfalg.algebra.laws import Marks
+from pcfalg.laws.marks import Marks
 from pcfalg.simulation.compose import Context
 from pcfalg.simulation.critical import burn_in
-from pcfalg.simulation.marks import Lottery
+from pcfalg.laws.draws import Lottery
 from pcfalg.simulation.projection import sample_projection
 from pcfalg.simulation.roots import PermanentalRoot
 from pcfalg.simulation.scene import Scene

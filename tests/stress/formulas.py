@@ -9,7 +9,7 @@ import sympy as sp
 from scipy import special
 
 import pcfalg as pa
-from pcfalg.algebra.expression import split_constant
+from pcfalg.algebra.ring import split_constant
 from tests.stress.reading import Reader, Unreadable
 from tests.stress.symbolic import NAMES, Model
 

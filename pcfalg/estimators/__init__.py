@@ -1,0 +1,1 @@
+"""From a pattern to K, g and J."""

@@ -1,0 +1,209 @@
+"""Estimates of K, L, g and J from one pattern of a stationary process.
+
+Each takes distances `r` of any shape and order, and returns float64 in the same shape.
+
+>>> pattern = pa.PointPattern([[0.25, 0.5], [0.75, 0.5]], pa.Box([0, 0], [1, 1]))
+>>> pa.estimate.K(pattern, [0.4, 0.6])
+array([0., 2.])
+"""
+
+import functools
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pcfalg.errors import InputError
+from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.cautions import warn_of_reach
+from pcfalg.estimators.corrections import edge_correction
+from pcfalg.estimators.nearest import survivals
+from pcfalg.patterns.pattern import PointPattern, as_lengths
+from pcfalg.estimators.sums import pair_sums, smoothed_pair_sums
+
+__all__ = ["J", "K", "L", "pcf"]
+
+_STOYAN_COEFFICIENT = 0.15
+
+
+def K(pattern: PointPattern, r: ArrayLike, correction: str = "translation") -> Floats:
+    """Ripley's K: the mean number of other points within r of a point, over the intensity.
+
+    The edge-corrected count of pairs is divided by ρ² = n(n - 1)/|W|².
+
+    Parameters
+    ----------
+    pattern : PointPattern
+        At least two points.
+    r : array_like
+        Distances. Keep them well below the shortest side of the window: beyond it some pairs
+        cannot be seen at all, the estimate is too low, and there is a warning.
+    correction : {"translation", "isotropic"}
+        The edge correction. Ripley's isotropic one is for the plane only.
+
+    Returns
+    -------
+    ndarray
+        In the shape of `r`. A Poisson process has the volume of the ball of radius r.
+
+    Examples
+    --------
+    >>> points = np.random.default_rng(1).random((2000, 2))
+    >>> pattern = pa.PointPattern(points, pa.Box([0, 0], [1, 1]))
+    >>> pa.estimate.K(pattern, [0.05, 0.1]).round(3)
+    array([0.008, 0.031])
+    """
+    distances = _checked(pattern, r)
+    sums = pair_sums(pattern, distances, edge_correction(correction, pattern.window.dim))
+    return np.asarray(sums / _squared_intensity(pattern))
+
+
+def L(pattern: PointPattern, r: ArrayLike, correction: str = "translation") -> Floats:
+    """Besag's L: the radius of the ball whose volume is K(r).
+
+    Parameters
+    ----------
+    pattern, r, correction
+        As for `K`.
+
+    Returns
+    -------
+    ndarray
+        In the shape of `r`. A Poisson process has L(r) = r.
+
+    Examples
+    --------
+    >>> points = np.random.default_rng(1).random((2000, 3))
+    >>> pattern = pa.PointPattern(points, pa.Box([0, 0, 0], [1, 1, 1]))
+    >>> pa.estimate.L(pattern, [0.1, 0.2]).round(2)
+    array([0.1, 0.2])
+    """
+    volumes, dim = K(pattern, r, correction), pattern.window.dim
+    return np.asarray((volumes / _unit_ball(dim)) ** (1 / dim))
+
+
+def pcf(
+    pattern: PointPattern,
+    r: ArrayLike,
+    correction: str = "translation",
+    *,
+    bandwidth: float | None = None,
+) -> Floats:
+    """The pair correlation function g, smoothed with the Epanechnikov kernel.
+
+    The smoothed count of pairs is divided by its mean for a Poisson process, rather than by the
+    area of the sphere of radius r. The estimate is then a weighted mean of g over the distances
+    within `bandwidth` of r, and is finite down to r = 0.
+
+    Parameters
+    ----------
+    pattern, r, correction
+        As for `K`.
+    bandwidth : float, optional
+        The half-width of the kernel; by default Stoyan's rule, 0.15 ρ^(-1/d). Clusters that are
+        narrower than this are blurred.
+
+    Returns
+    -------
+    ndarray
+        In the shape of `r`. A Poisson process has g(r) = 1.
+
+    Examples
+    --------
+    >>> points = np.random.default_rng(1).random((2000, 2))
+    >>> pattern = pa.PointPattern(points, pa.Box([0, 0], [1, 1]))
+    >>> pa.estimate.pcf(pattern, [0, 0.05, 0.1], bandwidth=0.03).round(1)
+    array([1., 1., 1.])
+    """
+    distances, dim = _checked(pattern, r), pattern.window.dim
+    half_width = _bandwidth(pattern, bandwidth)
+    # No pair is further apart than this, and the sums are 0 from there on.
+    distances = np.minimum(distances, pattern.window.sides.sum() + 2 * half_width)
+    sums = smoothed_pair_sums(pattern, distances, half_width, edge_correction(correction, dim))
+    return np.asarray(sums / _squared_intensity(pattern) / _kernel_mass(distances, half_width, dim))
+
+
+def J(pattern: PointPattern, r: ArrayLike) -> Floats:
+    """The J function of van Lieshout and Baddeley, (1 - G)/(1 - F).
+
+    G and F are the distribution functions of the distance to the nearest point, from a point of
+    the pattern and from a fixed place. Both are Kaplan–Meier estimates, censored at the boundary.
+
+    Parameters
+    ----------
+    pattern : PointPattern
+        At least two points.
+    r : array_like
+        Distances. The estimate grows noisy as F nears 1.
+
+    Returns
+    -------
+    ndarray
+        In the shape of `r`: 1 for a Poisson process, and less for a clustered one. It is NaN
+        where r exceeds the largest gap in the pattern, since F is 1 there.
+
+    Examples
+    --------
+    >>> points = np.random.default_rng(1).random((2000, 2))
+    >>> pattern = pa.PointPattern(points, pa.Box([0, 0], [1, 1]))
+    >>> pa.estimate.J(pattern, [0, 0.005]).round(1)
+    array([1., 1.])
+    """
+    isolated, empty = survivals(pattern, _checked(pattern, r))
+    return np.asarray(isolated / np.where(empty > 0, empty, np.nan))
+
+
+def _checked(pattern: PointPattern, r: ArrayLike) -> Floats:
+    """The distances as an array, once both arguments are known to be valid."""
+    if not isinstance(pattern, PointPattern):
+        raise InputError(
+            f"pattern must be a PointPattern; got {type(pattern).__name__}. "
+            "Make one with PointPattern(points, window)."
+        )
+    if len(pattern) < 2:
+        raise InputError(
+            f"pattern must have at least 2 points for an estimate; got {len(pattern)}. "
+            "Observe or simulate a larger window."
+        )
+    distances = as_lengths(r, "r", pattern)
+    valid = np.isfinite(distances) & (distances >= 0)
+    if not valid.all():
+        raise InputError(
+            f"r must not be negative, infinite or NaN, nor masked; got {distances[~valid][0]}."
+        )
+    warn_of_reach(distances, pattern.window.sides.min())
+    return distances
+
+
+def _bandwidth(pattern: PointPattern, bandwidth: float | None) -> float:
+    if bandwidth is None:
+        return _STOYAN_COEFFICIENT * pattern.intensity ** (-1 / pattern.window.dim)
+    value = as_lengths(bandwidth, "bandwidth", pattern)
+    if value.ndim or not 0 < value < math.inf:
+        raise InputError(
+            f"bandwidth must be one positive, finite number, or None; got {bandwidth!r}."
+        )
+    return float(value)
+
+
+def _squared_intensity(pattern: PointPattern) -> float:
+    return pattern.intensity * (len(pattern) - 1) / pattern.window.volume
+
+
+def _unit_ball(dim: int) -> float:
+    return math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)
+
+
+def _kernel_mass(r: Floats, bandwidth: float, dim: int) -> Floats:
+    """The integral over all space of max(0, 1 - ((|x| - r) / bandwidth)²)."""
+    nodes, weights = _exact_quadrature(dim + 1)
+    r = r[..., np.newaxis]
+    half = (1 + np.minimum(r / bandwidth, 1)) / 2  # The kernel is cut off at |x| = 0.
+    t = 1 + half * (nodes - 1)
+    spheres = dim * _unit_ball(dim) * (r + bandwidth * t) ** (dim - 1)
+    return (bandwidth * half * (1 - t**2) * spheres) @ weights
+
+
+@functools.cache
+def _exact_quadrature(degree: int) -> tuple[Floats, Floats]:
+    return np.polynomial.legendre.leggauss(degree // 2 + 1)

@@ -1,0 +1,167 @@
+"""The J function of a union of Poisson cluster processes: Example 7 of Møller and Torrisi.
+
+J(r) is the probability that a typical point has no sibling within r. If its parent lies at c,
+each sibling does with the probability P(c, r) that the kernel gives to the ball around the point.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from pcfalg.algebra.ring import parts
+from pcfalg.laws.marks import Finite, Law, Marks
+from pcfalg.algebra.transform import kernels_in
+from pcfalg.arithmetic.rules import double_exponential
+from pcfalg.errors import NoClosedForm
+from pcfalg.kernels import Gaussian
+from pcfalg.inversion.grid import Estimate, Function, converge
+from pcfalg.laws.quadrature import LawRule
+from pcfalg.tape.tape import Formula, Scalars, Tape
+
+
+class Source(NamedTuple):
+    """Clusters on Poisson centres, or without a kernel a Poisson process.
+
+    The intensity is that of the points, given the marks, after each was kept with `survival`.
+    """
+
+    intensity: sp.Expr
+    kernel: Any = None
+    count: Any = None
+    marks: Marks | None = None
+    survival: sp.Expr = sp.S.One
+
+    def thinned(self, p: sp.Expr) -> "Source":
+        return self._replace(intensity=self.intensity * p, survival=self.survival * p)
+
+
+class VoidPlan:
+    route = "quadrature"
+    table_from: float = 256
+
+    def __init__(self, sources: Sequence[Source], tape: Tape, dim: int) -> None:
+        self.sources = [_Clusters(source, tape.inputs, dim) for source in sources]
+
+    def bind(self, scalars: Scalars, goal: float) -> Function:
+        xp, inputs = scalars.xp, [scalars(symbol) for symbol in scalars.tape.inputs]
+
+        def compute(resolution: int, r: Any) -> Estimate:
+            shares = [
+                x for source in self.sources for x in source.shares(xp, inputs, r, resolution)
+            ]
+            value = sum(weight * j for weight, j in shares) / sum(weight for weight, _ in shares)
+            return Estimate(value + 0 * r, 100 * xp.eps + 0 * r)
+
+        return lambda r: converge(
+            lambda resolution, wanted: compute(resolution, r[wanted]), len(r), goal, 16
+        )
+
+
+class _Clusters:
+    def __init__(self, source: Source, inputs: Sequence[sp.Symbol], dim: int) -> None:
+        self.source, self.dim, self.laws = source, dim, []
+        symbols = list(inputs)
+        for law in source.marks.laws if source.marks else ():
+            self.laws.append(_outcomes(law, tuple(symbols)))
+            symbols += law.symbols
+        self.tape = Tape(symbols)
+        self.members = list(_members(source.kernel, dim)) if source.kernel else []
+        for node in (
+            (source.count, *(kernel for _, kernel in self.members)) if source.kernel else ()
+        ):
+            node._instance(self.tape.add)
+        for scalar in (source.intensity, source.survival, *(weight for weight, _ in self.members)):
+            self.tape.add(scalar)
+
+    def shares(
+        self, xp: Any, inputs: list[Any], r: Any, resolution: int
+    ) -> Iterator[tuple[Any, Any]]:
+        """For each value of the marks: its share of the intensity, and J."""
+        points = [(1, inputs)]
+        for law in self.laws:
+            points = [
+                (p * q, [*known, *new])
+                for p, known in points
+                for q, new in law(xp, known, resolution)
+            ]
+        for chance, values in points:
+            scalars = Scalars(self.tape, values, xp)
+            weight = chance * scalars(self.source.intensity)
+            if not self.members:
+                yield weight, 1
+            elif weight and chance > xp.eps**2:
+                members = [
+                    (scalars(w), scalars.twin(x, self.dim, resolution)) for w, x in self.members
+                ]
+                yield weight, np.array([self._alone(scalars, members, x, resolution) for x in r])
+
+    def _alone(
+        self, scalars: Scalars, members: list[tuple[Any, Any]], r: Any, resolution: int
+    ) -> Any:
+        xp, dim = scalars.xp, self.dim
+        if r == 0:
+            return xp.number(1)
+        marks = sorted(
+            {xp.number(x) for _, kernel in members for x in (*kernel._lengths(), *kernel._edges())}
+        )
+        edges = [0, *(edge for _, kernel in members for edge in kernel._edges())]
+        ends = sorted({0, *marks, *(abs(r + sign * edge) for edge in edges for sign in (1, -1))})
+        rule = double_exponential(
+            xp, [*(end / marks[-1] for end in ends), xp.inf], resolution, 2.5 * xp.digits + 30
+        )
+        c, weights = (x[rule.weights > 0] * marks[-1] for x in rule[:2])
+        if dim == 1:
+            c, weights = np.concatenate([c, -c]), np.concatenate([weights, weights]) / 2
+        mass = sum(w * _shell(xp, kernel, c, dim) for w, kernel in members) * weights
+        c, mass = c[mass > xp.eps**2], mass[mass > xp.eps**2]
+        within = sum(w * _within(xp, kernel, c, r, dim, resolution) for w, kernel in members)
+        chance = np.minimum(within, 1) * scalars(self.source.survival)
+        return 1 - (mass * (1 - self.source.count._instance(scalars)._no_sibling(xp, chance))).sum()
+
+
+def _outcomes(law: Law, inputs: tuple[sp.Symbol, ...]) -> Any:
+    """A function that lists a law's probabilities and values."""
+    if isinstance(law, Finite):
+        table = [[Formula(x, inputs) for x in (p, *values)] for values, p in law.outcomes]
+        return lambda xp, known, _: [
+            (p(xp, *known), [x(xp, *known) for x in row]) for p, *row in table
+        ]
+    rule = LawRule(law, inputs)  # type: ignore[arg-type]
+    return lambda xp, known, m: [(p, [x]) for x, p in zip(*rule(xp, known, m)[:2], strict=True)]
+
+
+def _members(kernel: Any, dim: int) -> Any:
+    """The components of a mixture. A drift moves a cluster as a whole, which J does not see."""
+    if isinstance(kernel, Gaussian) and not kernel._even:
+        kernel = Gaussian(kernel.sigma, cov=kernel.cov)
+    if dim > 1 and not all(member._isotropic for member in kernels_in(kernel)):
+        raise NoClosedForm(
+            f"No formula for J is implemented for {kernel!r}, which is not isotropic."
+        )
+    return parts(kernel.expand())
+
+
+def _shell(xp: Any, kernel: Any, t: Any, dim: int) -> Any:
+    """The density of the length of a displacement; on the line, twice that of its value."""
+    density = kernel._density(xp, abs(t) if kernel._even else t, dim)
+    return np.where(density < xp.inf, density, 0) * t ** (dim - 1) * (dim * xp.ball_volume(dim))
+
+
+def _within(xp: Any, kernel: Any, c: Any, r: Any, dim: int, resolution: int) -> Any:
+    """P(c, r): over the lengths t of a displacement, the share of directions that hit the ball."""
+    if (known := kernel._within(xp, abs(c), r, dim)) is not None:
+        return known
+    breaks = sorted({xp.number(x) for x in (*kernel._lengths(), *kernel._edges())})
+    if dim == 1:
+        lower, inner = c - r, [0 * c + x for x in (0, *breaks, *(-x for x in breaks))]
+    else:
+        lower, inner = np.maximum(c - r, 0), [abs(c - r), *(0 * c + x for x in breaks)]
+    ends = [lower, *np.sort(np.clip(inner, lower, c + r), axis=0), c + r]
+    t, weights, _ = double_exponential(xp, ends, resolution, 2.5 * xp.digits + 30)
+    used = weights > 0
+    c, t = np.broadcast_to(c[:, None], t.shape)[used], t[used]
+    share = 0.5 if dim == 1 else xp.cap(dim - 2, (r - t + c) * (r + t - c) / (4 * t * c))
+    weights[used] *= _shell(xp, kernel, t, dim) * share
+    return weights.sum(1)

@@ -1,0 +1,1 @@
+"""Probability laws of marks: support, moments, quadrature nodes and draws."""

@@ -1,0 +1,133 @@
+"""The logarithm of a law's density, which neither overflows nor underflows."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from pcfalg.laws.families import Family
+from pcfalg.laws.foreign import ForeignFamily
+from pcfalg.laws.marks import Distribution
+from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.tape.tape import Formula, operation_of
+
+_X = sp.Dummy("x", real=True)
+_NAMES = [sp.Dummy(real=True) for _ in range(16)]
+
+
+class LogDensity:
+    """A family's log density and the ends of its smooth pieces, as functions of `inputs`."""
+
+    def __init__(self, family: Family, parameters: tuple[sp.Basic, ...]) -> None:
+        self.family = family
+        self.inputs = sorted(sp.Tuple(*parameters).free_symbols, key=sp.default_sort_key)
+        points = *family.support(parameters), sp.S.Zero, *family.breaks(parameters)
+        self._ends = [Formula(point, self.inputs) for point in points]
+        self.foreign = family if isinstance(family, ForeignFamily) else None
+        if not self.foreign:
+            recursive = family.name == "Hermite"
+            density = _Hermite(_X, *parameters) if recursive else family.density(_X, parameters)
+            self._formula = Formula(_log(density), (*self.inputs, _X))
+
+    def ends(self, xp: Any, values: Sequence[Any]) -> list[Any]:
+        lower, upper, *breaks = (xp.number(end(xp, *values)) for end in self._ends)
+        return [lower, *sorted({x for x in breaks if lower < x < upper}), upper]
+
+    def __call__(self, xp: Any, values: Sequence[Any], x: Any) -> Any:
+        """At each of the points x; -inf where it has no value."""
+        logs = self.foreign.log_density(x) if self.foreign else along(self._formula, xp, values, x)
+        return np.where(logs < xp.inf, logs, -xp.inf)
+
+
+def along(formula: Formula, xp: Any, values: Sequence[Any], x: Any) -> Any:
+    """A formula at each x, its last input. mpmath is slow to combine a number with an array."""
+    if xp is DOUBLE:
+        return formula(xp, *np.array(values, float)[:, None], x) + np.zeros(x.shape)
+
+    def at(point: Any) -> Any:
+        try:
+            value = formula.tape.unchecked(xp, (*values, point))[formula.place]
+        except (OverflowError, ZeroDivisionError):
+            return xp.mp.nan
+        return xp.mp.nan if value.imag else value
+
+    return np.frompyfunc(at, 1, 1)(x)
+
+
+def log_density(law: Distribution) -> tuple[LogDensity, list[sp.Expr]]:
+    """The log density, compiled once for a whole family, and the scalars that are its inputs."""
+    fixed = law.family.name == "UniformSum" or law.family.name.endswith("Handmade")
+    scalars = dict.fromkeys(x for x in law.parameters if isinstance(x, sp.Expr) and not fixed)
+    names = dict(zip(scalars, _NAMES, strict=False))
+    compiled = _compiled(law.family, tuple(names.get(x, x) for x in law.parameters))
+    meanings = {name: x for x, name in names.items()}
+    return compiled, [meanings.get(symbol, symbol) for symbol in compiled.inputs]
+
+
+_compiled = lru_cache(maxsize=256)(LogDensity)
+
+
+class _Kummer(sp.Function):
+    """₁F₁, which SciPy has for arrays."""
+
+    routine = "hyp1f1"
+
+
+class _Beta(sp.Function):
+    """The beta function, whose three log-gammas would cancel far out in a tail."""
+
+    routine = "beta"
+
+
+@operation_of.register
+def _(node: _Kummer | _Beta) -> tuple[Any, Sequence[sp.Expr]]:
+    def apply(xp: Any, *arguments: Any) -> Any:
+        if xp is DOUBLE:
+            return getattr(xp.special, node.routine)(*arguments)
+        with xp.mp.extraprec(max(0, *map(xp.mp.mag, arguments))):
+            return getattr(xp.mp, node.routine)(*arguments)
+
+    return (lambda _: apply), node.args
+
+
+class _Hermite(sp.Function):
+    """The mass function of a Hermite law, by its recursion rather than as a sum."""
+
+
+@lru_cache(maxsize=8)
+def _hermite_masses(xp: Any, a: Any, b: Any) -> dict[int, Any]:
+    masses = {-1: 0 * a, 0: xp.exp(-a - b)}
+    for k in range(4096):
+        masses[k + 1] = (a * masses[k] + 2 * b * masses[k - 1]) / (k + 1)
+    return masses
+
+
+def _hermite(xp: Any, *arguments: Any) -> Any:
+    mass = np.frompyfunc(lambda k, a, b: _hermite_masses(xp, a, b).get(k, 0), 3, 1)(*arguments)
+    return xp.array(mass)
+
+
+operation_of.register(_Hermite, lambda node: (lambda _: _hermite, node.args))
+
+
+def _log(expr: sp.Expr) -> sp.Expr:
+    """log |expr|, with products and powers taken apart."""
+    if expr.is_Mul:
+        return sp.Add(*map(_log, expr.args))
+    if isinstance(expr, sp.exp):
+        return expr.exp
+    if expr.is_Pow and expr.exp.has(_X):  # 0**0 is 1
+        return sp.Piecewise((0, sp.Eq(expr.exp, 0)), (expr.exp * _log(expr.base), True))
+    if isinstance(expr, sp.hyper) and len(expr.ap) == len(expr.bq) == 1:
+        return sp.log(_Kummer(*expr.ap, *expr.bq, expr.argument))
+    if expr.is_Pow:
+        return expr.exp * _log(expr.base)
+    if isinstance(expr, sp.beta) and expr.has(_X):
+        return sp.log(_Beta(*expr.args))
+    if isinstance(expr, sp.beta | sp.binomial | sp.factorial):
+        return _log(expr.rewrite(sp.gamma))
+    if isinstance(expr, sp.gamma):
+        return sp.loggamma(*expr.args)
+    return sp.log(sp.Abs(expr, evaluate=expr.is_Atom), evaluate=expr.is_Number)

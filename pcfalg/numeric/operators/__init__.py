@@ -1,5 +1,0 @@
-"""α-permanents, and kernels as operators on a box. docs/permanental.md has the methods."""
-
-from pcfalg.numeric.operators.permanents import permanent
-
-__all__ = ["permanent"]

@@ -1,0 +1,1 @@
+"""From a scalar, a measure or a formula to LaTeX."""

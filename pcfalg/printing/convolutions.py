@@ -1,0 +1,165 @@
+"""LaTeX for the convolution form, factored as in the papers."""
+
+from collections.abc import Sequence
+from functools import singledispatch
+from typing import Any
+
+import sympy as sp
+
+from pcfalg.algebra.closed import named
+from pcfalg.algebra.expectation import Expectation
+from pcfalg.algebra.ring import (
+    Combination,
+    Convolution,
+    Delta,
+    Expression,
+    One,
+    combine,
+    factors,
+    operands,
+    parts,
+)
+from pcfalg.algebra.geometric import Geometric
+from pcfalg.records.graph import fold
+from pcfalg.algebra.atoms import Alias, Kernel, Reflected
+from pcfalg.printing.linebreaks import broken
+from pcfalg.printing.widths import outline
+from pcfalg.records.scalars import is_small, symbols_of, tidy, variable
+from pcfalg.algebra.series import Series, indexed
+from pcfalg.printing.typeset import Printer, as_factor, bracketed, join, sum_sign
+
+Done = dict[Expression, str]
+
+
+def expression_latex(expression: Expression) -> str:
+    return broken(convolution_form(expression, Printer(expression.free_symbols)))
+
+
+def convolution_form(expression: Expression, printer: Printer) -> str:
+    def below(node: Expression) -> tuple[Expression, ...]:
+        return () if isinstance(node, Series) else operands(node)
+
+    return fold(expression, below, lambda node, done: _tex(node, done, printer))
+
+
+def _raised(factor: Expression, text: str, power: sp.Expr, printer: Printer) -> str:
+    if power == 1:
+        return as_factor(text)
+    atomic = isinstance(factor, Kernel | Expectation) and not {"^", "'"} & set(outline(text))
+    exponent = as_factor(printer.doprint(power))
+    return f"{text if atomic else bracketed(text)}^{{*{exponent}}}"
+
+
+@singledispatch
+def _tex(node: Any, done: Done, printer: Printer) -> str:
+    return node._tex(printer)
+
+
+@_tex.register
+def _(node: Reflected, done: Done, printer: Printer) -> str:
+    text = node.kernel._tex(printer)
+    if text.startswith((r"\mathrm", r"\mathit")):
+        word, _, rest = text.partition("}")
+        return rf"\widetilde{{{word}}}}}{rest}"
+    return rf"\tilde {text}"
+
+
+@_tex.register
+def _(node: Alias, done: Done, printer: Printer) -> str:
+    return _raised(node.source, done[node.source], sp.S.One, printer)
+
+
+@_tex.register
+def _(node: Delta, done: Done, printer: Printer) -> str:
+    return r"\delta_{0}"
+
+
+@_tex.register
+def _(node: One, done: Done, printer: Printer) -> str:
+    return "1"
+
+
+@_tex.register
+def _(node: Combination, done: Done, printer: Printer) -> str:
+    def term(coefficient: sp.Expr, part: Expression) -> str:
+        if isinstance(part, One):
+            return str(printer.doprint(tidy(coefficient)))
+        if absorbed := _absorbed(coefficient, part):
+            texts = {**done, absorbed[0][0]: _tex(absorbed[0][0], done, printer)}
+            return _product(absorbed, texts, printer)
+        return printer.scaled(tidy(coefficient), _raised(part, done[part], sp.S.One, printer))
+
+    constant = [term(*scaled) for scaled in node.parts if isinstance(scaled[1], One)]
+    others = node.parts[len(constant) :]
+    common = _common_denominator([c for c, _ in others])
+    texts = [term(c / common, part) for c, part in others]
+    return join(
+        constant + (texts if common == 1 else [printer.scaled(common, bracketed(join(texts)))])
+    )
+
+
+def _common_denominator(coefficients: list[sp.Expr]) -> sp.Expr:
+    """The sums that divide every one of several coefficients, such as a squared intensity."""
+    if len(coefficients) < 2:
+        return sp.S.One
+    shared = set.intersection(*(set(sp.Mul.make_args(c)) for c in coefficients))
+    return sp.Mul(*(x for x in shared if x.is_Pow and x.exp.is_negative and x.base.args))
+
+
+def _absorbed(coefficient: sp.Expr, part: Expression) -> list[tuple[Expression, sp.Expr]]:
+    """The factors with the coefficient taken into the leading bracket, if it cancels there."""
+    (bracket, power), *others = factors(part) or [(part, 0)]
+    if coefficient == 1 or power != 1 or not isinstance(bracket, Combination):
+        return []
+    before = [coefficient, *(c for c, _ in bracket.parts)]
+    if not all(map(is_small, before)):
+        return []
+    after = combine((tidy(coefficient * c), inner) for c, inner in bracket.parts)
+    shorter = sum(sp.count_ops(c) for c, _ in parts(after)) < sum(map(sp.count_ops, before))
+    return [(after, power), *others] if shorter or coefficient.is_Number else []
+
+
+@_tex.register
+def _(node: Convolution, done: Done, printer: Printer) -> str:
+    return _product(node.factors, done, printer)
+
+
+def _product(powers: Sequence[tuple[Expression, sp.Expr]], done: Done, printer: Printer) -> str:
+    texts = [_raised(factor, done[factor], power, printer) for factor, power in powers]
+    # A sum sign governs all that follows it.
+    closed = [bracketed(text) if r"\sum" in outline(text) else text for text in texts[:-1]]
+    return " * ".join([*closed, texts[-1]])
+
+
+@_tex.register
+def _(node: Geometric, done: Done, printer: Printer) -> str:
+    i = variable("i", integer=True, nonnegative=True)
+    body = printer.scaled(node.weight(i), _raised(node.base, done[node.base], i, printer))
+    return sum_sign(printer, i, sp.S.Zero, node.n - 1) + body
+
+
+@_tex.register
+def _(node: Expectation, done: Done, printer: Printer) -> str:
+    symbol = printer.doprint(node.law.symbol)
+    return rf"\mathrm{{E}}_{{{symbol}}}\left[{convolution_form(node.body, printer)}\right]"
+
+
+@_tex.register
+def _(node: Series, done: Done, printer: Printer) -> str:
+    texts = []
+    for term in indexed(node, node.collapsed):
+        term = named(term, {symbol.name for symbol in node.free_symbols})
+        atoms = sorted(term.powers, key=lambda atom: atom._order)
+        body = " * ".join(
+            _raised(atom, convolution_form(atom, printer), term.powers[atom], printer)
+            for atom in atoms
+        )
+        outside, inside = term.coefficient, sp.S.One
+        if indices := [limits[0] for limits in term.ranges]:
+            outside, inside = outside.as_independent(*indices, as_Add=False)
+        if is_small(inside, 200) and symbols_of(inside) and not node.collapsed:
+            inside = sp.powsimp(inside)
+        sums = "".join(sum_sign(printer, *limits) for limits in term.ranges)
+        body = printer.scaled(inside, body or r"\delta_{0}")
+        texts.append(printer.scaled(tidy(outside), sums + body))
+    return join(texts)

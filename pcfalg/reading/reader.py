@@ -1,0 +1,153 @@
+"""A pattern from a delimited text file."""
+
+import numbers
+import os
+
+from pcfalg.errors import InputError
+from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.box import Box, require_box
+from pcfalg.patterns.cautions import warn, warn_of_degrees
+from pcfalg.patterns.columns import (
+    Columns,
+    as_column_list,
+    find_coordinates,
+    is_header,
+    select_columns,
+)
+from pcfalg.reading.decoding import read_text
+from pcfalg.reading.layout import Layout, find_layout
+from pcfalg.patterns.pattern import PointPattern
+from pcfalg.reading.table import TableReader, find_notation
+
+
+def read_points(
+    path: str | os.PathLike[str],
+    window: Box | None = None,
+    columns: Columns | None = None,
+    *,
+    decimal: str | None = None,
+    drop_invalid: bool = False,
+    max_bytes: float = 2e9,
+) -> PointPattern:
+    """Read a point pattern from a delimited text file.
+
+    The encoding, the delimiter (comma, semicolon, tab, bar or spaces), the decimal mark and the
+    header are detected. Titles, blank rows and comments that start with ``#`` are passed over.
+
+    Parameters
+    ----------
+    path : str or path-like
+    window : Box, optional
+        Where points were looked for. By default their bounding box, with a warning.
+    columns : sequence of str or int, optional
+        The coordinates, by name or by position from 0. By default the columns named like x, y and
+        z or, if none is, the numeric ones.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it in doubt. The other may separate thousands.
+    drop_invalid : bool
+        Whether to drop, with a warning, the rows that are malformed, lack a coordinate or lie
+        outside `window`. By default they are an error.
+    max_bytes : float
+        The size of the largest file to read.
+
+    Returns
+    -------
+    PointPattern
+
+    Raises
+    ------
+    InputError
+        If a row is invalid, or the file can be read in two ways. The message names the line.
+    LimitError
+        If the file is larger than `max_bytes`.
+
+    Warns
+    -----
+    UserWarning
+        Of repeated points, of coordinates in degrees, of rows left out and of a guessed window.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "trees.csv")
+    ...     _ = path.write_text("Plot 7\\nid;X [m];Y [m]\\n1;0,5;2,25\\n2;3,5;1\\n")
+    ...     pa.read_points(path, pa.Box([0, 0], [4, 4]))
+    PointPattern([[0.5, 2.25], [3.5, 1.0]], Box((0.0, 0.0), (4.0, 4.0)))
+    """
+    asked = [] if columns is None else as_column_list(columns)
+    _check_arguments(path, window, asked, decimal, max_bytes)
+    text = read_text(path, max_bytes)
+    layout = find_layout(text, asked, decimal)
+    chosen = _coordinate_columns(layout, asked, window)
+    table = TableReader(layout, chosen, find_notation(layout, chosen, decimal), window)
+    points = table.read(text)
+
+    invalid, commented = table.invalid, table.commented
+    if invalid.count:
+        summary = f"{invalid.count} invalid row{'s' * (invalid.count > 1)}"
+        if not drop_invalid:
+            raise InputError(
+                f"In {os.fspath(path)}, {invalid.first}. The file has {summary}: correct the "
+                "file or the window, or pass drop_invalid=True to drop such rows."
+            )
+        warn(f"Dropped {summary} of {invalid.count + len(points)}; {invalid.first}.")
+    if commented.count:
+        warn(f"Left out {commented.count} row(s) that start with #, from {commented.first} on.")
+    names = [] if layout.names is None else [layout.names[column] for column in chosen]
+    warn_of_degrees(names)
+    if window is None:
+        window = _bounding_box(points, names if names and all(names) else chosen)
+    return PointPattern(points, window)
+
+
+def _check_arguments(
+    path: object, window: Box | None, asked: list[str | int], decimal: object, max_bytes: object
+) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"path must be the name of a file; got {type(path).__name__}. "
+            "For an array or a data frame, use PointPattern(points, window)."
+        )
+    if window is not None:
+        require_box(window)
+        if asked and len(asked) != window.dim:
+            raise InputError(
+                f"columns must have one entry for each of the window's {window.dim} axes; "
+                f"got {asked}."
+            )
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal must be '.', ',' or None; got {decimal!r}.")
+    if not (isinstance(max_bytes, numbers.Real) and float(max_bytes) >= 0):
+        raise InputError(f"max_bytes must be a number of bytes, or math.inf; got {max_bytes!r}.")
+
+
+def _coordinate_columns(layout: Layout, asked: list[str | int], window: Box | None) -> list[int]:
+    if asked:
+        return select_columns(asked, layout.names, layout.width)
+    if not layout.rows and not is_header(layout.names or []):
+        raise InputError(f"The file has no row of numbers up to line {layout.start.number - 1}.")
+    remedy = (
+        f"The data begin on {layout.start}. "
+        "Pass columns=, with names or positions from 0, such as columns=[0, 1]."
+    )
+    dim = None if window is None else window.dim
+    return find_coordinates(layout.names, list(layout.rows.values()), dim, remedy)
+
+
+def _bounding_box(points: Floats, columns: list[str] | list[int]) -> Box:
+    if len(points) == 0:
+        raise InputError("The file has no points. Pass window= to read it as an empty pattern.")
+    lower, upper = [axis.min() for axis in points.T], [axis.max() for axis in points.T]
+    for column, low, high in zip(columns, lower, upper, strict=True):
+        if low >= high:
+            raise InputError(
+                f"The {len(points)} point(s) have no bounding box, since column {column!r} does "
+                "not vary. Pass window=, or leave that column out with columns=."
+            )
+    box = Box(lower, upper)
+    warn(
+        f"No window was given, so the bounding box of columns {columns} is used: {box}. It is "
+        "smaller than the region observed, which biases estimates. Pass window= if you know it."
+    )
+    return box

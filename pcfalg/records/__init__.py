@@ -1,0 +1,1 @@
+"""Scalars, their rules, and the frozen record behind every model."""

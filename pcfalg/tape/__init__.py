@@ -1,0 +1,1 @@
+"""From SymPy scalars to numbers that know their error."""

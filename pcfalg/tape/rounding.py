@@ -1,0 +1,103 @@
+"""One step of a computation, with a bound on its absolute error.
+
+Values are floats, arrays of floats, or single mpmath numbers. A step never raises for want of a
+value: it gives NaN, which is harmless in a case of a `Piecewise` that does not apply.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.tape.functions import moderated
+
+Bounded = tuple[Any, Any]
+"""A value and a bound on its error."""
+
+UNDERFLOW = 5e-324
+
+
+class Cancellation(ArithmeticError):
+    """The arithmetic has too few digits, or too little range, for a scalar."""
+
+
+def added(xp: Any, a: Any, b: Any, a_error: Any, b_error: Any) -> Bounded:
+    value = a + b
+    rounded = (value - a != b) | (value - b != a)
+    return value, a_error + b_error + abs(value) * xp.eps * (rounded / 2)
+
+
+def multiplied(xp: Any, a: Any, b: Any, a_error: Any, b_error: Any) -> Bounded:
+    value, a, b = a * b, abs(a), abs(b)
+    rounded = (a != 1) & (b != 1) & (a != 0) & (b != 0)
+    rounding = abs(value) * xp.eps / 2 + (UNDERFLOW if xp is DOUBLE else 0)
+    return value, a * b_error + (b + b_error) * a_error + rounding * (rounded * 1)
+
+
+def raised(xp: Any, a: Any, b: Any, a_error: Any, b_error: Any) -> Bounded:
+    power = operator.pow if xp is DOUBLE else lambda x, y: x ** moderated(xp, y)
+    value, error = _varied(xp, power, (a, b), (a_error, b_error), (a != 0) * 1)
+    near_pole = (b.real < 0) & (4 * a_error > abs(a))
+    if isinstance(near_pole, np.ndarray):
+        return value, np.where(near_pole, math.inf, error)
+    return value, math.inf if near_pole else error
+
+
+BINARY = {operator.add: added, operator.mul: multiplied, operator.pow: raised}
+
+
+def applied(
+    xp: Any, operation: Any, arguments: Sequence[Any], errors: Sequence[Any], final: bool
+) -> Bounded:
+    """Any other step. An operation may know its own error, or the `ulps` that it loses.
+
+    On the `final` attempt an argument that cannot be told from a short number is that number,
+    which decides on which side of a jump it lies.
+    """
+    if hasattr(operation, "bounded"):
+        return operation.bounded(xp, *arguments)
+    if final:
+        arguments, errors = _snapped(xp, arguments, errors)
+    return _varied(xp, partial(operation, xp), arguments, errors, getattr(operation, "ulps", 64))
+
+
+def _snapped(xp: Any, arguments: Sequence[Any], errors: Sequence[Any]) -> tuple[Any, Any]:
+    values, left = list(arguments), list(errors)
+    for i, (x, error) in enumerate(zip(arguments, errors, strict=True)):
+        if error and error < negligible(xp):
+            short = xp.mp.fadd(x, 0, dps=xp.digits // 2) if abs(x) > error else 0 * x
+            if abs(short - x) <= error:
+                values[i], left[i] = short, 0
+    return values, left
+
+
+def negligible(xp: Any) -> Any:
+    """What counts as 0 on the final attempt, if it cannot be told from 0."""
+    return xp.eps**0.75
+
+
+def _varied(
+    xp: Any, function: Callable[..., Any], arguments: Sequence[Any], errors: Any, ulps: Any
+) -> Bounded:
+    """The value, and how far it moves as each argument crosses its own error."""
+    value = _tried(xp, function, arguments)
+    bound = (abs(value) * xp.eps + (UNDERFLOW if xp is DOUBLE else 0)) * ulps
+    for i, (x, error) in enumerate(zip(arguments, errors, strict=True)):
+        if isinstance(error, np.ndarray) or error:
+            step = error + abs(x) * xp.eps * ((error != 0) / 2)
+            for moved in (x - step, x + step):
+                other = _tried(xp, function, [*arguments[:i], moved, *arguments[i + 1 :]])
+                bound = bound + abs(other - value) / 2
+    return value, bound
+
+
+def _tried(xp: Any, function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
+    try:
+        value = function(*arguments)
+    except ArithmeticError:
+        return xp.number(math.nan)
+    return math.nan if isinstance(value, complex) else value

@@ -1,0 +1,259 @@
+"""A flat list of operations that runs in any arithmetic, and knows when that has too few digits."""
+
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from pcfalg.records.lock import SYMPY
+from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.multi import multi
+from pcfalg.tape.rounding import BINARY, UNDERFLOW, Bounded, Cancellation, applied, negligible
+
+_FOLDS = 745
+"""The largest logarithm of a float: by so much an exponential can magnify an error."""
+
+
+class Steps:
+    """Each slot holds an input, a constant, or the result of a step on earlier slots."""
+
+    def __init__(self, inputs: int) -> None:
+        self.outputs: set[int] = set()
+        self.slow = False
+        """Whether some step is a quadrature or the like, which cannot afford hundreds of digits."""
+        self._constants: dict[int, sp.Expr] = {}
+        self._steps: list[tuple[int, Any, Any, int | None]] = []
+        self._sums: list[tuple[int, int, int]] = []
+        """Those that may cancel even if no input is negative."""
+        self._unsigned = set(range(inputs))
+        self._exponents: list[int] = []
+        self._ulps: list[float] = [0] * inputs
+        """The error of each slot if no sum cancels; infinite where only the numbers can tell."""
+        self._worst = 0.0
+        self._blanks: dict[tuple[Any, int], tuple[list[Any], list[Any], int]] = {}
+
+    def constant(self, value: sp.Expr) -> int:
+        self._constants[len(self._ulps)] = value
+        return self._next(0 if _is_short(value) else 0.5, bool(value.is_nonnegative))
+
+    def binary(self, operation: Any, a: int, b: int) -> int:
+        place, ulps, unsigned = len(self._ulps), self._ulps, {a, b} <= self._unsigned
+        self._steps.append((place, operation, a, b))
+        if operation is operator.add:
+            self._sums += [] if unsigned else [(place, a, b)]
+            return self._next(max(ulps[a], ulps[b]) + 0.5, unsigned)
+        if operation is operator.mul:
+            return self._next(ulps[a] + ulps[b] + 0.5, unsigned)
+        return self._next(self._power(a, b) + 1, a in self._unsigned)
+
+    def call(self, operation: Any, places: Sequence[int]) -> int:
+        """An operation may name its `growth`: that of an "exponential", "modulus" or "power"."""
+        self._steps.append((len(self._ulps), operation, places, None))
+        growth, own = getattr(operation, "growth", None), getattr(operation, "ulps", 64)
+        if growth == "exponential":
+            return self._next(_FOLDS * self._ulps[places[0]] + own, True)
+        if growth == "modulus":
+            return self._next(self._ulps[places[0]], True)
+        if growth == "power" and places[0] in self._unsigned:
+            return self._next(self._power(*places) + own)
+        exact = not any(self._ulps[i] for i in places) and not hasattr(operation, "bounded")
+        return self._next(own + 0.5 if exact else math.inf)
+
+    def _power(self, base: int, exponent: int) -> float:
+        """The ulps that a power inherits, but for the factor of an exponent that is not known."""
+        known = self._constants.get(exponent)
+        if known is None and self._ulps[base]:
+            self._exponents.append(exponent)
+        size = abs(float(known)) if known is not None and known.is_real else 1
+        return size * self._ulps[base] + _FOLDS * self._ulps[exponent]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether there are only sums, products and powers."""
+        return all(b is not None for *_, b in self._steps)
+
+    def _next(self, ulps: float, unsigned: bool = False) -> int:
+        if unsigned:
+            self._unsigned.add(len(self._ulps))
+        self._ulps.append(ulps)
+        self._worst = max(self._worst, ulps)
+        return len(self._ulps) - 1
+
+    def _blank(self, xp: Any) -> tuple[list[Any], list[Any], int]:
+        """The slots and their errors with only the constants in place, and how many are 0."""
+        key = xp, len(self._ulps)
+        if key not in self._blanks:
+            slots, errors = [1] * key[1], [0] * key[1]
+            for place, constant in self._constants.items():
+                slots[place], errors[place] = _constant(xp, constant)
+            self._blanks[key] = slots, errors, slots.count(0)
+        return self._blanks[key]
+
+    def unchecked(self, xp: Any, values: Sequence[Any]) -> list[Any]:
+        slots = self._blank(xp)[0].copy()
+        slots[: len(values)] = values
+        for place, operation, a, b in self._steps:
+            if b is None:
+                slots[place] = operation(xp, *(slots[i] for i in a))
+            else:
+                slots[place] = operation(slots[a], slots[b])
+        return slots
+
+    def bounded(self, xp: Any, values: Sequence[Any], final: bool = False) -> Bounded:
+        """The slots, and a bound on the error of each. Only floats may come in arrays."""
+        blank, blank_errors, _ = self._blank(xp)
+        slots, errors = [*values, *blank[len(values) :]], blank_errors.copy()
+        with np.errstate(all="ignore"):
+            for place, operation, a, b in self._steps:
+                if b is None:
+                    step = applied(
+                        xp, operation, [slots[i] for i in a], [errors[i] for i in a], final
+                    )
+                else:
+                    step = BINARY[operation](xp, slots[a], slots[b], errors[a], errors[b])
+                slots[place], errors[place] = step
+        return slots, errors
+
+    def _quickly(self, xp: Any, values: Sequence[Any], goal: Any) -> list[Any] | None:
+        """The slots, if they are real and the cancellation in all sums together is harmless."""
+        room = goal / xp.eps
+        if not self._worst <= room or (values and min(values) < 0):
+            return None
+        try:
+            slots = self.unchecked(xp, values)
+            for place, a, b in self._sums:
+                if (slots[a] < 0) != (slots[b] < 0):
+                    room *= abs(slots[place] / (slots[a] - slots[b]))
+            for place in self._exponents:
+                room /= max(1, abs(slots[place]))
+            if self._worst <= room and -math.inf < sum(slots) < math.inf:
+                return slots if slots.count(0) == self._blank(xp)[2] else None
+        except (ArithmeticError, TypeError):
+            pass
+        return None
+
+    def attempt(self, xp: Any, values: Sequence[Any], goal: Any, final: bool = False) -> list[Any]:
+        """The slots for single values, with the outputs real or NaN and right to `goal`."""
+        if slots := self._quickly(xp, values, goal):
+            return slots
+        slots, errors = self.bounded(xp, values, final)
+        if xp is DOUBLE and not abs(sum(slots)) < math.inf:
+            raise Cancellation
+        for place in self.outputs:
+            slots[place] = self._accepted(xp, slots[place], errors[place], goal, 0, final)
+        return slots
+
+    def ladder(self, digits: int) -> list[int]:
+        """The digits to try in turn."""
+        return [digits, digits + 50] if self.slow else [digits, digits + 150, digits + 750]
+
+    def refined(
+        self, xp: Any, values: Sequence[Any], goal: Any, allowed: Any = 0
+    ) -> dict[int, Bounded]:
+        """The outputs for single values, by way of more digits. NaN where those do not help."""
+        found: dict[int, Bounded] = {}
+        ladder, allowed = self.ladder(xp.digits + 34), allowed + UNDERFLOW * (xp is DOUBLE)
+        for digits in ladder:
+            wide, final = multi(digits), digits == ladder[-1]
+            slots, errors = self.bounded(wide, [wide.mp.convert(x) for x in values], final)
+            for place in self.outputs - found.keys():
+                try:
+                    value = self._accepted(wide, slots[place], errors[place], goal, allowed, final)
+                except Cancellation:
+                    continue
+                error = errors[place] + abs(value) * xp.eps if abs(value) < math.inf else 0
+                found[place] = xp.number(value), xp.number(error)
+            if len(found) == len(self.outputs):
+                break
+        return dict.fromkeys(self.outputs, (xp.number(math.nan), 0)) | found
+
+    def run(self, xp: Any, values: Sequence[Any]) -> list[Any]:
+        """The slots, with the outputs right to all but the last four digits, or NaN."""
+        goal = 4096 * xp.eps
+        if any(isinstance(x, np.ndarray) and x.ndim for x in values):
+            return self._run_arrays(xp, values, goal)
+        try:
+            with np.errstate(all="ignore"):
+                return self.attempt(xp, values, goal)
+        except Cancellation:
+            slots = [*values, *self._blank(xp)[0][len(values) :]]
+            for place, (value, _) in self.refined(xp, values, goal).items():
+                slots[place] = np.float64(value) if xp is DOUBLE else value
+            return slots
+
+    def _run_arrays(self, xp: Any, values: Sequence[Any], goal: Any) -> list[Any]:
+        if xp is not DOUBLE:
+            each = np.frompyfunc(lambda *x: self.run(xp, x), len(values), 1)(*values)
+            slots = [np.frompyfunc(operator.itemgetter(i), 1, 1)(each) for i in self.outputs]
+            found = dict(zip(self.outputs, slots, strict=True))
+            plain = [*values, *self._blank(xp)[0][len(values) :]]
+            varying = self._varying(values)
+            return [
+                (found[i] if i in varying else each.flat[0][i]) if i in found and each.size else x
+                for i, x in enumerate(plain)
+            ]
+        slots, errors = self.bounded(xp, values)
+        spread = np.broadcast_arrays(*values)
+        doubtful = np.zeros(spread[0].shape, bool)
+        with np.errstate(all="ignore"):
+            for place in self.outputs:
+                doubtful |= ~np.less(errors[place] - goal * abs(slots[place]), 64 * UNDERFLOW)
+        varying = self._varying(values) if doubtful.any() else set()
+        for place in self.outputs & varying:
+            slots[place] = np.broadcast_to(slots[place], doubtful.shape).astype(float)
+        for index in map(tuple, np.argwhere(doubtful)):
+            point = [float(x[index]) for x in spread]
+            for place, (value, _) in self.refined(xp, point, goal).items():
+                if place in varying:
+                    slots[place][index] = value
+                else:
+                    slots[place] = value
+        return slots
+
+    def _varying(self, values: Sequence[Any]) -> set[int]:
+        """The slots that depend on an array."""
+        found = {place for place, x in enumerate(values) if np.ndim(x)}
+        for place, _, a, b in self._steps:
+            if not found.isdisjoint(a if b is None else (a, b)):
+                found.add(place)
+        return found
+
+    def _accepted(
+        self, xp: Any, value: Any, error: Any, goal: Any, allowed: Any, final: bool
+    ) -> Any:
+        """An output as a real number, or NaN if it has none. It raises if that is in doubt."""
+        size = abs(value)
+        if xp is DOUBLE:
+            if error <= goal * size + 64 * UNDERFLOW:
+                return value
+        elif not size < math.inf:
+            if final or self.slow or (error == 0 and size == size):
+                return xp.number(math.nan) if value.imag else value.real
+        elif error <= goal * size + allowed:
+            return value.real if abs(value.imag) <= error else xp.number(math.nan)
+        elif final and size <= error < negligible(xp):
+            return xp.number(0)
+        raise Cancellation
+
+
+def _is_short(constant: sp.Expr) -> bool:
+    return constant.is_Rational and constant.q.bit_count() == 1 and abs(constant.p) < 2**53
+
+
+def _constant(xp: Any, constant: sp.Expr) -> Bounded:
+    if constant is sp.I or constant is sp.zoo or constant is sp.nan:
+        return xp.i if constant is sp.I and xp is not DOUBLE else xp.number(math.nan), 0
+    if constant.is_infinite:
+        return xp.inf if constant is sp.oo else -xp.inf, 0
+    with SYMPY:
+        value = xp.number(constant if constant.is_Number else constant.evalf(xp.digits + 5))
+    if constant.is_Float:  # in floats, it may be what is left of a sum that SymPy rounded
+        exact = constant.is_zero or (xp is not DOUBLE and constant._mpf_[3] <= 3 * xp.digits)
+    else:
+        exact = _is_short(constant)
+    if not value and not constant.is_zero:  # the caller checks for tiny values
+        return -UNDERFLOW if constant.is_negative else UNDERFLOW, UNDERFLOW
+    return value, 0 if exact else abs(value) * xp.eps / 2
