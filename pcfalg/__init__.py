@@ -5,20 +5,20 @@ Every other module is private.
 """
 
 from pcfalg import correlations, counts, kernels
-from pcfalg.algebra.ring import delta, one
-from pcfalg.records.scalars import k, r
 from pcfalg.errors import AccuracyError, Error, InputError, LimitError, ModelError, NoClosedForm
-from pcfalg.fitting import fit
-from pcfalg.permanental import permanent
 from pcfalg.estimators import estimate
-from pcfalg.reading.reader import read_points
+from pcfalg.expressions import delta, one
+from pcfalg.fitting import fit
 from pcfalg.patterns import Box, PointPattern
+from pcfalg.permanental import permanent
 from pcfalg.processes.base import Poisson, Stationary, Superposition
 from pcfalg.processes.chain import Equilibrium, Iterated, MaternCluster, Thomas
 from pcfalg.processes.cox import Mixed, ShotNoiseGCox
 from pcfalg.processes.hawkes import Hawkes
 from pcfalg.processes.reproduction import Cluster, Generation
 from pcfalg.processes.weighted import Determinantal, Permanental
+from pcfalg.reading.reader import read_points
+from pcfalg.records.scalars import k, r
 from pcfalg.simulation import envelope, simulate, validate
 
 __all__ = [

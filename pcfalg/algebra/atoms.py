@@ -1,204 +1,302 @@
-"""What the ring asks of a kernel family."""
+"""What a kernel family states, and the leaf of the ring through which every layer reads it.
+
+Each formula is written once, for any arithmetic `xp`. With SymPy's it is called on the kernel
+itself, and with the others on a twin whose fields are numbers. None means "not known".
+On the line, `r` and `k` may be negative; elsewhere they are lengths of vectors.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from functools import cached_property
+from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, Self, TypeAlias, TypeVar, cast
 
 import sympy as sp
 
-from pcfalg.algebra.ring import Expression
-from pcfalg.records.node import Node
+from pcfalg.algebra.ring import Leaf, Measure, Notation, measure
+from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
+from pcfalg.records.conditions import Condition
+from pcfalg.records.node import Fields, Node, descendants, fields
 
-Arithmetic: TypeAlias = Any
-"""SymPy, NumPy or mpmath behind one set of names: see `pcfalg.arithmetic`."""
+if TYPE_CHECKING:
+    from numpy.random import Generator
 
-Values: TypeAlias = Any
-"""A scalar or an array in some arithmetic."""
+F = TypeVar("F")
+Reading: TypeAlias = Literal["density", "mean", "at"]
+"""The density at a distance, its mean over a ball, or its value at a vector."""
 
 
-class Factor(NamedTuple):
+class Family(Notation):
+    """A probability density. It states its density, its transform and its sampler."""
+
+    _smooth = False
+    """Whether the transform is analytic and at most 1 in modulus where |arg k| < π/4."""
+
+    @cached_property
+    def _measure(self) -> Atom:
+        return Atom(self, False)
+
+    def _density(self, xp: Arithmetic, r: Values, dim: Values) -> Values | None:
+        """The density at distance r, as a mean over directions."""
+        return None
+
+    def _transform(self, xp: Arithmetic, k: Values, dim: Values) -> Values | None:
+        return None
+
+    def _sample(self, rng: Generator, n: int, dim: int) -> Values:
+        """An (n, dim) array of draws. A field may be an array with one value for each."""
+        raise NotImplementedError
+
+    def _lengths(self) -> Sequence[Values]:
+        """The lengths on which the density varies, roughly. By default, the first field."""
+        return [getattr(self, next(iter(self._fields)))]
+
+    def _cdf(self, xp: Arithmetic, r: Values, dim: Values) -> Values | None:
+        """The mass within distance r, to full relative accuracy."""
+        return None
+
+    def _drop(self, xp: Numeric, k: Values, dim: Values) -> Values:
+        """1 - transform. Near criticality it must keep its relative accuracy as k tends to 0."""
+        return 1 - cast(Values, self._transform(xp, k, dim))
+
+    def _computes(self, reading: Reading, dim: int) -> bool:
+        """Whether floats can follow the formula for a reading."""
+        return reading != "mean" or type(self)._cdf is not Family._cdf
+
+    def _rules(self, dim: sp.Expr) -> list[Condition]:
+        """The conditions on the parameters that depend on the dimension."""
+        return []
+
+    def _tail_index(self, dim: sp.Expr) -> sp.Expr | None:
+        """The power of k with which the drop starts: 2 for a finite variance."""
+        return sp.Integer(2)
+
+    def _signature(self) -> tuple[str, Sequence[object] | None]:
+        """How it shows in a convolution form: a name and its arguments, or a letter and None."""
+        return type(self).__name__, [x for x in fields(self).values() if x is not None]
+
+
+class Factor(NamedTuple, Generic[F]):
     """A power of a kernel, or of its reflection."""
 
-    kernel: Any
+    kernel: F
     power: sp.Expr
     reflected: bool
 
 
-class Kernel(Expression):
-    """A probability density: a leaf of the ring.
+class Closed:
+    """A family that knows the convolutions of its members."""
 
-    Each formula is written once, for any arithmetic `xp`. With SymPy's it is called on the kernel
-    itself, and with the others on a twin whose fields are numbers. None means "not known".
-    On the line, `r` and `k` may be negative; elsewhere they are lengths of vectors.
-    """
-
-    _rank = 1
-    _even = True
-    _isotropic = True
-    """False where, in two or more dimensions, the kernel depends on the direction."""
-    _dim: int | None = None
-    """The dimension, for a kernel that lives in only one."""
-    _smooth = False
-    """Whether the transform is analytic and at most 1 in modulus where |arg k| < π/4."""
     _stable = True
     """False if what `_merge` returns may cancel in floats, so that evaluators must not use it."""
-    _by_quadrature = False
-    """Whether its values depend on the resolution given to `_prepared`."""
-
-    def _label(self) -> tuple[Any, ...]:
-        return (repr(self),)
-
-    def _reflect(self, done: Mapping[Any, Expression]) -> Expression:
-        return self if self._even else Reflected(self)
-
-    def _tex(self, printer: Any) -> str:
-        values = [value for value in self._fields.values() if value is not None]
-        return printer.call(type(self).__name__, values)
-
-    def _rules(self, dim: sp.Expr) -> list[Any]:
-        """The conditions on the parameters that depend on the dimension."""
-        return []
-
-    def _computes(self, reading: str, dim: int) -> bool:
-        """Whether floats can follow its "density", its "mean" over a ball, its value "at" a lag."""
-        return True
-
-    def _density(self, xp: Arithmetic, r: Values, dim: Any) -> Values | None:
-        """The density at distance r, as a mean over directions."""
-        return None
-
-    def _cdf(self, xp: Arithmetic, r: Values, dim: Any) -> Values | None:
-        """The mass within distance r, to full relative accuracy."""
-        return None
-
-    def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
-        return None
-
-    def _drop(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
-        """1 - transform. Near criticality it must keep its relative accuracy as k tends to 0."""
-        return 1 - self._transform(xp, k, dim)
-
-    def _density_at(self, xp: Arithmetic, x: Sequence[Values]) -> Values | None:
-        """The density at a vector, given by its coordinates."""
-        return self._density(xp, self._radius(xp, x), len(x))
-
-    def _transform_at(self, xp: Arithmetic, k: Sequence[Values]) -> Values | None:
-        return self._transform(xp, self._radius(xp, k), len(k))
-
-    def _drop_at(self, xp: Arithmetic, k: Sequence[Values]) -> Values:
-        return self._drop(xp, self._radius(xp, k), len(k))
-
-    def _radius(self, xp: Arithmetic, x: Sequence[Values]) -> Values:
-        return x[0] if len(x) == 1 and not self._even else xp.sqrt(sum(c**2 for c in x))
 
     @classmethod
-    def _merge(cls, factors: Sequence[Factor], dim: sp.Expr) -> Expression | None:
-        """The convolution of members of this family, as a sum of single kernels."""
-        (kernel, power, reflected), *others = factors
-        if others or power != 1:
-            return None
-        return ~kernel if reflected else kernel
+    def _merge(cls, factors: Sequence[Factor[Self]], dim: sp.Expr) -> Notation | Measure | None:
+        """The convolution, as a sum of single kernels."""
+        raise NotImplementedError
 
-    def _resolvent(self, weight: sp.Expr) -> Expression | None:
+    def _resolvent(self, weight: sp.Expr) -> Measure | None:
         """The sum of (weight * self)**i over all i, without a series."""
         return None
 
-    def _tail_index(self, dim: sp.Expr) -> Any:
-        """The power of k with which the drop starts: 2 for a finite variance."""
-        return 2
 
-    def _prepared(self, xp: Arithmetic, dim: int, resolution: int) -> "Kernel":
-        """A twin's last step, for a family that needs quadrature of its own."""
-        return self
-
-    def _lengths(self) -> Sequence[Values]:
-        """The lengths on which the density varies, roughly."""
-        raise NotImplementedError
+class Edged:
+    """A density that is not smooth at some positive distances."""
 
     def _edges(self) -> Sequence[Values]:
-        """The positive distances at which the density is not smooth."""
-        return ()
+        raise NotImplementedError
+
+    def _waves(self, xp: Numeric, k: Values, dim: int) -> Mapping[Values, Values]:
+        """For large k, the transform as Re Σ exp(i·edge·k)·amplitude."""
+        raise NotImplementedError
 
     def _wave_scale(self) -> Values:
         """A length L such that `_waves` holds for kL ≥ 10."""
         return min(self._edges())
 
-    def _within(self, xp: Arithmetic, c: Values, r: Values, dim: int) -> Values | None:
-        """The mass in a ball of radius r at distance c, where that beats quadrature."""
+
+class Directed:
+    """A density that may depend on the direction. Vectors are given by their coordinates."""
+
+    _even = False
+    _isotropic = True
+    """False where, in two or more dimensions, it depends on the direction."""
+    _dim: int | None = None
+    """The dimension, for a kernel that lives in only one."""
+
+    def _density_at(self, xp: Arithmetic, x: Sequence[Values]) -> Values | None:
         return None
 
-    def _waves(self, xp: Arithmetic, k: Values, dim: int) -> Mapping[Any, Values]:
-        """For a kernel with edges and large k: the transform as Re Σ exp(i·edge·k)·amplitude."""
+    def _transform_at(self, xp: Arithmetic, k: Sequence[Values]) -> Values | None:
+        return None
+
+    def _drop_at(self, xp: Numeric, k: Sequence[Values]) -> Values:
+        return 1 - cast(Values, self._transform_at(xp, k))
+
+    def _geometry(self) -> tuple[Values | None, Values | None]:
+        """The covariance matrix unless it is spherical, and the drift if there is one."""
+        return None, None
+
+
+class Integrated:
+    """A family whose numbers come from quadrature of its own."""
+
+    def _prepare(self, xp: Numeric, dim: int, resolution: int) -> None:
+        """A twin's last step."""
         raise NotImplementedError
 
-    def _sample(self, rng: Any, n: int, dim: int) -> Values:
-        """An (n, dim) array of draws. A field may be an array with one value for each."""
+
+class Overlapping:
+    """A family that knows its mass in any ball, which spares the J function a quadrature."""
+
+    def _within(self, xp: Numeric, c: Values, r: Values, dim: int) -> Values | None:
+        """The mass in a ball of radius r at distance c."""
         raise NotImplementedError
 
 
-class Reflected(Kernel):
-    """x ↦ kernel(-x), for a kernel that is not even."""
+class Atom(Measure):
+    """A kernel, or the reflection of one that is not even. See the family's hooks for each method.
 
-    kernel: Kernel
-    _even = False
+    The kernel of an atom's twin is a twin too.
+    """
 
-    def __init__(self, kernel: Kernel) -> None:
-        self._init(kernel=kernel)
+    kernel: Values  # a Family with some of the protocols, which the flags tell
+    mirrored: bool
+    even: bool
+    isotropic: bool
+    smooth: bool
+    stable: bool
+    edged: bool
+    by_quadrature: bool
+    dim: int | None
+    rank = 1
+
+    def __init__(self, kernel: Family, mirrored: bool) -> None:
+        self._init(kernel=kernel, mirrored=mirrored)
+        directed = isinstance(kernel, Directed)
         self._set(
-            _operands=(),
-            _order=(self._rank, 1, (*kernel._label(), "~"), (), self._hash),
-            _isotropic=kernel._isotropic,
-            _dim=kernel._dim,
-            _stable=kernel._stable,
+            even=not directed or self.kernel._even,
+            isotropic=not directed or self.kernel._isotropic,
+            dim=self.kernel._dim if directed else None,
+            smooth=kernel._smooth,
+            stable=not isinstance(kernel, Closed) or kernel._stable,
+            edged=isinstance(kernel, Edged),
+            by_quadrature=isinstance(kernel, Integrated),
         )
 
     @classmethod
-    def _build(cls, fields: dict[str, Any]) -> Expression:
-        return ~fields["kernel"]
+    def _build(cls, fields: Fields) -> Measure:
+        source = measure(fields["kernel"])
+        return ~source if fields["mirrored"] else source
 
-    def _reflect(self, done: Mapping[Any, Expression]) -> Expression:
-        return self.kernel
+    def _label(self) -> tuple[str, ...]:
+        return (repr(self.kernel), "~")[: 1 + self.mirrored]
 
     def _repr(self, done: Mapping[Node, str]) -> str:
-        return f"~{done[self.kernel]}"
+        return "~" * self.mirrored + done[self.kernel]
 
-    def _density(self, xp: Arithmetic, r: Values, dim: Any) -> Values | None:
-        return self.kernel._density(xp, -r if dim == 1 else r, dim)
+    def reflected(self, done: Mapping[Measure, Measure]) -> Measure:
+        return measure(self.kernel) if self.mirrored or self.even else Atom(self.kernel, True)
 
-    def _cdf(self, xp: Arithmetic, r: Values, dim: Any) -> Values | None:
+    def read(self, done: Mapping[Measure, sp.Expr], leaf: Leaf) -> sp.Expr:
+        return leaf(self)
+
+    def written(self) -> Notation | None:
+        return None if self.mirrored else self.kernel
+
+    def density(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
+        return self.kernel._density(xp, -r if self.mirrored and dim == 1 else r, dim)
+
+    def cdf(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         return self.kernel._cdf(xp, r, dim)
 
-    def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values | None:
-        return self.kernel._transform(xp, -k, dim)
+    def transform(self, xp: Arithmetic, k: Values, dim: Values) -> Values:
+        return self.kernel._transform(xp, -k if self.mirrored else k, dim)
 
-    def _drop(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
-        return self.kernel._drop(xp, -k, dim)
+    def drop(self, xp: Numeric, k: Values, dim: Values) -> Values:
+        return self.kernel._drop(xp, -k if self.mirrored else k, dim)
 
-    def _density_at(self, xp: Arithmetic, x: Sequence[Values]) -> Values | None:
-        return self.kernel._density_at(xp, [-c for c in x])
+    def density_at(self, xp: Arithmetic, x: Sequence[Values]) -> Values:
+        if len(x) == 1 and not self.even:
+            return self.density(xp, x[0], 1)
+        if isinstance(self.kernel, Directed):
+            return self.kernel._density_at(xp, self._turned(x))
+        return self.density(xp, xp.sqrt(sum(c**2 for c in x)), len(x))
 
-    def _transform_at(self, xp: Arithmetic, k: Sequence[Values]) -> Values | None:
-        return self.kernel._transform_at(xp, [-c for c in k])
+    def transform_at(self, xp: Arithmetic, k: Sequence[Values]) -> Values:
+        if len(k) == 1 and not self.even:
+            return self.transform(xp, k[0], 1)
+        if isinstance(self.kernel, Directed):
+            return self.kernel._transform_at(xp, self._turned(k))
+        return self.transform(xp, xp.sqrt(sum(c**2 for c in k)), len(k))
 
-    def _drop_at(self, xp: Arithmetic, k: Sequence[Values]) -> Values:
-        return self.kernel._drop_at(xp, [-c for c in k])
+    def drop_at(self, xp: Numeric, k: Sequence[Values]) -> Values:
+        """For a kernel that is not isotropic."""
+        return self.kernel._drop_at(xp, self._turned(k))
 
-    def _tail_index(self, dim: sp.Expr) -> Any:
-        return self.kernel._tail_index(dim)
+    def _turned(self, vector: Sequence[Values]) -> Sequence[Values]:
+        return [-c for c in vector] if self.mirrored else vector
 
-    def _lengths(self) -> Sequence[Values]:
+    def sample(self, rng: Generator, n: int, dim: int) -> Values:
+        points = self.kernel._sample(rng, n, dim)
+        return -points if self.mirrored else points
+
+    def prepared(self, xp: Numeric, dim: int, resolution: int) -> Self:
+        if self.by_quadrature:
+            self.kernel._prepare(xp, dim, resolution)
+        return self
+
+    def lengths(self) -> Sequence[Values]:
         return self.kernel._lengths()
 
-    def _sample(self, rng: Any, n: int, dim: int) -> Values:
-        return -self.kernel._sample(rng, n, dim)
+    def edges(self) -> Sequence[Values]:
+        return self.kernel._edges() if self.edged else ()
+
+    def wave_scale(self) -> Values:
+        return self.kernel._wave_scale()
+
+    def waves(self, xp: Numeric, k: Values, dim: int) -> Mapping[Values, Values]:
+        return self.kernel._waves(xp, k, dim)
+
+    def geometry(self) -> tuple[Values | None, Values | None]:
+        """For a kernel that is not isotropic. The drift is that before any reflection."""
+        return self.kernel._geometry()
+
+    def within(self, xp: Numeric, c: Values, r: Values, dim: int) -> Values | None:
+        return self.kernel._within(xp, c, r, dim) if isinstance(self.kernel, Overlapping) else None
+
+    def computes(self, reading: Reading, dim: int) -> bool:
+        return self.kernel._computes(reading, dim)
+
+    def rules(self, dim: sp.Expr) -> list[Condition]:
+        return self.kernel._rules(dim)
+
+    def tail_index(self, dim: sp.Expr) -> sp.Expr | None:
+        return self.kernel._tail_index(dim)
+
+    def signature(self) -> tuple[str, Sequence[object] | None]:
+        return self.kernel._signature()
+
+    def resolvent(self, weight: sp.Expr) -> Measure | None:
+        known = self.kernel._resolvent(weight) if isinstance(self.kernel, Closed) else None
+        return ~known if known and self.mirrored else known
 
 
-class Alias(Expression):
-    """Another name for `source`. It prints in its own way; every other reading sees through it."""
+def atom(kernel: Family) -> Atom:
+    return kernel._measure
 
-    source: Expression
 
-    def _stand_for(self, source: Expression) -> None:
-        self._set(source=source, _operands=(source,))
+def atoms_in(node: Node) -> list[Atom]:
+    """The kernels in a measure or a model, none of them reflected."""
+    return [found._measure for found in descendants(node) if isinstance(found, Family)]
 
-    def _reflect(self, done: Mapping[Any, Expression]) -> Expression:
-        return self._build(self._mapped(lambda x: ~x if isinstance(x, Expression) else x))
+
+def merged(powers: Mapping[Measure, sp.Expr], dim: sp.Expr) -> Measure | None:
+    """A monomial as a sum of single kernels, if its factors share a family that knows how."""
+    factors = [Factor(x.kernel, p, x.mirrored) for x, p in powers.items() if isinstance(x, Atom)]
+    families = {type(factor.kernel) for factor in factors}
+    if len(factors) < len(powers) or len(families) != 1:
+        return None
+    if issubclass(family := families.pop(), Closed):
+        return None if (found := family._merge(factors, dim)) is None else measure(found)
+    return next(iter(powers)) if list(powers.values()) == [1] else None

@@ -1,37 +1,32 @@
 """Closed forms: each monomial is merged into single kernels, whose formulas are known."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 
-from pcfalg.arithmetic.exact import EXACT
+from pcfalg.algebra.atoms import Atom, merged
+from pcfalg.algebra.expansion import MAX_TERMS
 from pcfalg.algebra.expectation import Expectation
-from pcfalg.algebra.ring import (
-    MAX_TERMS,
-    Expression,
-    operands,
-    parts,
-    split_constant,
-)
 from pcfalg.algebra.geometric import Geometric
-from pcfalg.records.graph import fold
-from pcfalg.algebra.atoms import Factor, Kernel, Reflected
-from pcfalg.laws.marks import Distribution
-from pcfalg.records.node import show
-from pcfalg.records.scalars import r, substitute, tidy
+from pcfalg.algebra.ring import Measure, operands, parts, split_constant
 from pcfalg.algebra.series import Indexed, indexed
-from pcfalg.records.sums import Sum
 from pcfalg.algebra.transform import Place, rules_in
+from pcfalg.arithmetic.exact import EXACT
 from pcfalg.errors import NoClosedForm
+from pcfalg.laws.marks import Distribution
+from pcfalg.records.graph import fold
+from pcfalg.records.node import children, show, substituted
+from pcfalg.records.scalars import r, substitute, tidy
+from pcfalg.records.sums import Sum
 
 _LONGEST = 24
 """Repeated generations are written term by term up to this number, and with `Sum` beyond."""
 
 
 def closed_form(
-    expression: Expression,
+    expression: Measure,
     place: Place,
     *,
     cumulative: bool = False,
@@ -41,7 +36,7 @@ def closed_form(
     rules_in(expression, place.dim)
     constant, rest = split_constant(expression)
     total = [tidy(constant) * (EXACT.ball_volume(place.dim) * r**place.dim if cumulative else 1)]
-    loose: dict[Kernel, sp.Expr] = {}
+    loose: dict[Atom, sp.Expr] = {}
     for term in indexed(_resolved(rest), True, _LONGEST, max_terms):
         term = named(term, {symbol.name for symbol in expression.free_symbols})
         for laws, inner in unfolded(term):
@@ -60,20 +55,6 @@ def closed_form(
     return sp.Add(*total)
 
 
-def merged(powers: Mapping[Expression, sp.Expr], dim: sp.Expr) -> Expression | None:
-    """A monomial as a sum of single kernels, if its factors share a family that knows how."""
-    members = [
-        Factor(atom.kernel, power, True)
-        if isinstance(atom, Reflected)
-        else Factor(atom, power, False)
-        for atom, power in powers.items()
-    ]
-    families = {type(member.kernel) for member in members}
-    if len(families) != 1 or not issubclass(family := families.pop(), Kernel):
-        return None
-    return family._merge(members, dim)
-
-
 def unfolded(term: Indexed) -> Iterator[tuple[tuple[Distribution, ...], Indexed]]:
     """A monomial of expectations, as expectations of monomials over independent copies."""
     random = next(
@@ -87,7 +68,7 @@ def unfolded(term: Indexed) -> Iterator[tuple[tuple[Distribution, ...], Indexed]
     law, copy = random.law, sp.Dummy(random.law.symbol.name, **random.law.symbol.assumptions0)
     rest = {a: p - (a == random) * 1 for a, p in term.powers.items() if a != random or p != 1}
     renamed = Distribution((copy,), law.family, law.parameters)
-    for inner in indexed(random.body._subs({law.symbol: copy}), True, _LONGEST):
+    for inner in indexed(substituted(random.body, {law.symbol: copy}), True, _LONGEST):
         if inner.ranges:
             raise NoClosedForm(f"No closed form is known for {random!r}, a mean of a series.")
         for laws, whole in unfolded(Indexed(term.coefficient, rest) * inner):
@@ -95,10 +76,10 @@ def unfolded(term: Indexed) -> Iterator[tuple[tuple[Distribution, ...], Indexed]
 
 
 @lru_cache(maxsize=256)
-def _value(kernel: Kernel, place: Place, cumulative: bool) -> sp.Expr | None:
+def _value(kernel: Atom, place: Place, cumulative: bool) -> sp.Expr | None:
     if place.vector is not None:
-        return kernel._density_at(EXACT, place.vector)
-    return (kernel._cdf if cumulative else kernel._density)(EXACT, r, place.dim)
+        return kernel.density_at(EXACT, place.vector)
+    return (kernel.cdf if cumulative else kernel.density)(EXACT, r, place.dim)
 
 
 def _single(monomial: Indexed, place: Place, cumulative: bool) -> list[tuple[sp.Expr, Any]]:
@@ -110,7 +91,7 @@ def _single(monomial: Indexed, place: Place, cumulative: bool) -> list[tuple[sp.
         if all(_value(kernel, place, cumulative) is not None for _, kernel in scaled):
             return scaled
     term = " * ".join(repr(a) + f"**({show(p, {})})" * (p != 1) for a, p in powers.items())
-    directional = any(isinstance(atom, Kernel) and not atom._isotropic for atom in powers)
+    directional = any(isinstance(atom, Atom) and not atom.isotropic for atom in powers)
     raise NoClosedForm(
         f"No closed form is known for {'the integral of ' * cumulative}{term} in dimension "
         f"{place.dim}. The convolution form (.latex()) and the numbers are still available."
@@ -119,19 +100,17 @@ def _single(monomial: Indexed, place: Place, cumulative: bool) -> list[tuple[sp.
     )
 
 
-def _resolved(expression: Expression) -> Expression:
+def _resolved(expression: Measure) -> Measure:
     """The expression, with each series that a family can sum replaced by that sum."""
 
-    def visit(node: Expression, done: dict[Any, Expression]) -> Expression:
+    def visit(node: Measure, done: dict[Measure, Measure]) -> Measure:
         if isinstance(node, Geometric) and node.infinite and len(parts(node.base)) == 1:
             weight, base = parts(node.base)[0]
-            if isinstance(base, Reflected) and (known := base.kernel._resolvent(weight)):
-                return ~known
-            if isinstance(base, Kernel) and (known := base._resolvent(weight)):
+            if isinstance(base, Atom) and (known := base.resolvent(weight)):
                 return known
-        if all(done[operand] is operand for operand in node._operands):
+        if all(done[operand] is operand for operand in node.operands):
             return node
-        return node._rebuilt(done, lambda x: x) if node._children == node._operands else node
+        return node.with_operands(done) if children(node) == node.operands else node
 
     return fold(expression, operands, visit)
 

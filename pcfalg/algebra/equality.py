@@ -9,31 +9,31 @@ import random
 
 import sympy as sp
 
-from pcfalg.algebra.closed import merged
+from pcfalg.algebra.atoms import Atom, merged
 from pcfalg.algebra.expansion import distribute
 from pcfalg.algebra.ring import (
     Convolution,
-    Expression,
+    Measure,
     combine,
     factors,
+    multiplicative,
     parts,
     split_constant,
 )
-from pcfalg.records.graph import postorder
-from pcfalg.algebra.atoms import Kernel
-from pcfalg.records.scalars import precision_of, substitute, symbols_of
-from pcfalg.algebra.transform import kernels_in, multiplicative
 from pcfalg.errors import LimitError
+from pcfalg.records.graph import postorder
+from pcfalg.records.node import Node, conditions, descendants, fields, substituted
+from pcfalg.records.scalars import precision_of, substitute, symbols_of
 
 _DIM = sp.Dummy("d", integer=True, positive=True)
 _CASES = (sp.Abs, sp.Max, sp.Min, sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod)
 
 
-def equal(a: Expression, b: Expression) -> bool:
+def equal(a: Measure, b: Measure) -> bool:
     if a == b:
         return True
     known = {**_implied(a), **_implied(b)}
-    a, b = a._subs(known), b._subs(known)
+    a, b = substituted(a, known), substituted(b, known)
     if _same_function(a, b):
         return True
     try:
@@ -43,10 +43,10 @@ def equal(a: Expression, b: Expression) -> bool:
     return (left, right) != (a, b) and _same_function(left, right)
 
 
-def _implied(expression: Expression) -> dict[sp.Symbol, sp.Symbol]:
+def _implied(expression: Measure) -> dict[sp.Symbol, sp.Symbol]:
     """Symbols that declare what the expression's own rules ask: a count, or a positive scale."""
     facts: dict[sp.Symbol, dict[str, bool]] = {}
-    for rule in expression._conditions:
+    for rule in conditions(expression):
         if rule.value.is_Symbol and rule.relation in ("whole", ">", ">=") and rule.bound == 0:
             facts.setdefault(rule.value, {"positive": True})
         if rule.relation == "whole":
@@ -54,11 +54,11 @@ def _implied(expression: Expression) -> dict[sp.Symbol, sp.Symbol]:
     return {symbol: sp.Dummy(symbol.name, **declared) for symbol, declared in facts.items()}
 
 
-def _canonical(expression: Expression) -> Expression:
+def _canonical(expression: Measure) -> Measure:
     """The expansion, with the monomials of each closed family merged into single kernels."""
 
-    def reduced(part: Expression) -> Expression:
-        families: dict[type, dict[Expression, sp.Expr]] = {}
+    def reduced(part: Measure) -> Measure:
+        families: dict[type, dict[Measure, sp.Expr]] = {}
         for atom, power in factors(part):
             families.setdefault(type(getattr(atom, "kernel", atom)), {})[atom] = power
         product = part**0
@@ -70,14 +70,14 @@ def _canonical(expression: Expression) -> Expression:
     return combine((c, reduced(part)) for c, part in parts(distribute(expression, 5_000)))
 
 
-def _same_function(a: Expression, b: Expression) -> bool:
+def _same_function(a: Measure, b: Measure) -> bool:
     """Whether they agree when every distinct kernel is read as an unknown of its own."""
-    unknowns: dict[Kernel, sp.Expr] = {}
-    for kernel in kernels_in(a) + kernels_in(b):
+    unknowns: dict[Atom, sp.Expr] = {}
+    for kernel in (x for side in (a, b) for x in descendants(side) if isinstance(x, Atom)):
         twin = next((known for known in unknowns if _same_kernel(known, kernel)), None)
         unknowns[kernel] = sp.Dummy() if twin is None else unknowns[twin]
 
-    def leaf(kernel: Kernel) -> sp.Expr:
+    def leaf(kernel: Atom) -> sp.Expr:
         # Under an expectation, a kernel must stay a function of the random symbols.
         random = kernel.free_symbols - a.free_symbols - b.free_symbols - {_DIM}
         return unknowns[kernel] / (1 + sum(symbol**2 for symbol in random))
@@ -86,15 +86,15 @@ def _same_function(a: Expression, b: Expression) -> bool:
     return _same_scalar(c, d) and _same_scalar(multiplicative(f, leaf), multiplicative(g, leaf))
 
 
-def _same_kernel(a: Kernel, b: Kernel) -> bool:
+def _same_kernel(a: Node, b: Node) -> bool:
     if a == b or type(a) is not type(b):
         return a == b
-    pending = list(zip(a._fields.values(), b._fields.values(), strict=True))
+    pending = list(zip(fields(a).values(), fields(b).values(), strict=True))
     while pending:
         x, y = pending.pop()
         if isinstance(x, tuple) and isinstance(y, tuple) and len(x) == len(y):
             pending += zip(x, y, strict=True)
-        elif isinstance(x, Kernel) and isinstance(y, Kernel):
+        elif isinstance(x, Node) and isinstance(y, Node):
             if not _same_kernel(x, y):
                 return False
         elif x != y and not (

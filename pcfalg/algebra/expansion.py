@@ -8,55 +8,50 @@ from typing import Any
 import sympy as sp
 from sympy.polys.rings import PolyRing
 
-from pcfalg import algebra
+from pcfalg.algebra.atoms import Atom
+from pcfalg.algebra.geometric import Geometric
 from pcfalg.algebra.ring import (
+    Alias,
     Combination,
     Convolution,
     Delta,
-    Expression,
+    Factors,
+    Measure,
     One,
-    Term,
     combine,
     convolve,
     factors,
     parts,
 )
-from pcfalg.algebra.geometric import Geometric
-from pcfalg.records.graph import fold, postorder
-from pcfalg.algebra.atoms import Alias, Kernel
 from pcfalg.errors import LimitError
+from pcfalg.records.graph import fold, postorder
+
+MAX_TERMS = 100_000
 
 Polynomial = dict[int, Any]
 """Coefficients by monomial. A monomial packs its exponents into one integer, so that multiplying
 monomials is adding integers."""
 
 
-def expand(expression: Expression, max_terms: int) -> Expression:
-    return algebra.series.binomial(distribute(expression, max_terms), longest=sp.oo)
-
-
-def terms(expression: Expression, max_terms: int) -> tuple[Term, ...]:
-    found = []
-    for coefficient, part in parts(distribute(expression, max_terms)):
-        for factor, _ in factors(part):
-            if not isinstance(factor, Kernel | One):
-                raise LimitError(
-                    f"No value of max_terms can list the terms of {factor!r}, which are infinitely "
-                    "many or depend on a symbol. Use .expand() or .collapse() to see them as sums."
-                )
-        powers = tuple((f, int(p) if p.is_Integer else p) for f, p in factors(part))
-        found.append(Term(coefficient, powers))
-    return tuple(found)
+def terms(root: Measure, max_terms: int) -> list[tuple[sp.Expr, Factors]]:
+    found = [(c, factors(part)) for c, part in parts(distribute(root, max_terms))]
+    for factor in (factor for _, powers in found for factor, _ in powers):
+        if not isinstance(factor, Atom | One):
+            raise LimitError(
+                f"No value of max_terms can list the terms of {factor!r}, which are infinitely "
+                "many or depend on a symbol. Use .expand() or .collapse() to see them as sums."
+            )
+    return found
 
 
 def distribute(
-    expression: Expression,
+    expression: Measure,
     max_terms: int,
     *,
     longest: Any = sp.oo,
     multiply_out: bool = True,
-    keep: Callable[[Expression], bool] = lambda node: False,
-) -> Expression:
+    keep: Callable[[Measure], bool] = lambda node: False,
+) -> Measure:
     """The sum of products of the expression's atoms.
 
     An atom is a kernel, an expectation, a node to `keep`, or a series or power of a sum whose
@@ -71,12 +66,12 @@ def distribute(
     lift, lower = _ring(plan.scalars()) if multiply_out else (lambda x: x, lambda x: x)
     unit = lift(sp.S.One)
 
-    def visit(node: Expression, done: dict[Expression, Polynomial]) -> Polynomial:
+    def visit(node: Measure, done: dict[Measure, Polynomial]) -> Polynomial:
         if node in strides:
             return {strides[node]: unit}
         return _multiplied(node, plan, done, lift)
 
-    def monomial(packed: int) -> Expression:
+    def monomial(packed: int) -> Measure:
         exponents = ((a, packed // strides[a] % (degrees[a] + 1)) for a in strides)
         return convolve((atom, sp.Integer(exponent)) for atom, exponent in exponents if exponent)
 
@@ -87,32 +82,30 @@ def distribute(
 class _Plan:
     """Which nodes of an expression open up, and how large the result will be."""
 
-    def __init__(self, root: Expression, longest: Any, keep: Callable[[Expression], bool]) -> None:
+    def __init__(self, root: Measure, longest: Any, keep: Callable[[Measure], bool]) -> None:
         self.root, self.longest, self.keep = root, longest, keep
 
     def is_short(self, n: sp.Expr) -> bool:
         return bool(n.is_Integer and n <= self.longest)
 
-    def powers(self, node: Convolution) -> list[tuple[Expression, int]]:
+    def powers(self, node: Convolution) -> list[tuple[Measure, int]]:
         """The factors, with each power that stays closed wrapped up as an atom."""
         return [
             (f, int(p)) if self.opens(f, p) else (Convolution(((f, p),)), 1)
             for f, p in node.factors
         ]
 
-    def opens(self, factor: Expression, power: sp.Expr) -> bool:
-        return self.is_short(power) or (power.is_Integer and isinstance(factor, Kernel))
+    def opens(self, factor: Measure, power: sp.Expr) -> bool:
+        return self.is_short(power) or (power.is_Integer and isinstance(factor, Atom))
 
-    def operands(self, node: Expression) -> list[Expression]:
+    def operands(self, node: Measure) -> list[Measure]:
         if self.is_atom(node):
             return []
         return (
-            [f for f, _ in self.powers(node)]
-            if isinstance(node, Convolution)
-            else [*node._operands]
+            [f for f, _ in self.powers(node)] if isinstance(node, Convolution) else [*node.operands]
         )
 
-    def is_atom(self, node: Expression) -> bool:
+    def is_atom(self, node: Measure) -> bool:
         if isinstance(node, Convolution):
             return len(node.factors) == 1 and not self.opens(*node.factors[0])
         if isinstance(node, Geometric):
@@ -126,12 +119,10 @@ class _Plan:
             elif isinstance(node, Geometric) and not self.is_atom(node):
                 yield from (node.start, node.ratio, node.inflow)
 
-    def degrees(self, max_terms: int) -> dict[Expression, int]:
+    def degrees(self, max_terms: int) -> dict[Measure, int]:
         """The highest power of each atom. Raises, at once, if there may be too many terms."""
 
-        def visit(
-            node: Expression, done: dict[Expression, Any]
-        ) -> tuple[int, dict[Expression, int]]:
+        def visit(node: Measure, done: dict[Measure, Any]) -> tuple[int, dict[Measure, int]]:
             count, degrees = 1, {}
             if self.is_atom(node):
                 degrees = {node: 1}
@@ -144,9 +135,9 @@ class _Plan:
                 (kinds, below), power = done[node.base], int(node.n) - 1
                 count = _multisets(kinds + 1, power, max_terms)
                 degrees = {atom: degree * power for atom, degree in below.items()}
-            elif node._operands:
-                count = sum(done[operand][0] for operand in node._operands)
-                for operand in node._operands:
+            elif node.operands:
+                count = sum(done[operand][0] for operand in node.operands)
+                for operand in node.operands:
                     for atom, degree in done[operand][1].items():
                         degrees[atom] = max(degrees.get(atom, 0), degree)
             count = min(count, math.prod(degree + 1 for degree in degrees.values()))
@@ -193,19 +184,19 @@ def _power(base: Polynomial, n: int, unit: Any) -> Polynomial:
 
 @singledispatch
 def _multiplied(
-    node: Expression, plan: _Plan, done: dict[Any, Polynomial], lift: Any
+    node: Measure, plan: _Plan, done: dict[Measure, Polynomial], lift: Any
 ) -> Polynomial:
     return done[node.source] if isinstance(node, Alias) else {0: lift(sp.S.One)}
 
 
 @_multiplied.register
-def _(node: Combination, plan: _Plan, done: dict[Any, Polynomial], lift: Any) -> Polynomial:
+def _(node: Combination, plan: _Plan, done: dict[Measure, Polynomial], lift: Any) -> Polynomial:
     scaled = [(lift(coefficient), done[part]) for coefficient, part in node.parts]
     return _collected((i, c * x) for c, polynomial in scaled for i, x in polynomial.items())
 
 
 @_multiplied.register
-def _(node: Convolution, plan: _Plan, done: dict[Any, Polynomial], lift: Any) -> Polynomial:
+def _(node: Convolution, plan: _Plan, done: dict[Measure, Polynomial], lift: Any) -> Polynomial:
     product = {0: lift(sp.S.One)}
     for factor, power in plan.powers(node):
         product = _times(product, _power(done[factor], power, lift(sp.S.One)))
@@ -213,7 +204,7 @@ def _(node: Convolution, plan: _Plan, done: dict[Any, Polynomial], lift: Any) ->
 
 
 @_multiplied.register
-def _(node: Geometric, plan: _Plan, done: dict[Any, Polynomial], lift: Any) -> Polynomial:
+def _(node: Geometric, plan: _Plan, done: dict[Measure, Polynomial], lift: Any) -> Polynomial:
     weights, ratio, inflow = [lift(node.start)], lift(node.ratio), lift(node.inflow)
     for _ in range(int(node.n) - 1):
         weights.append(ratio * weights[-1] + inflow)

@@ -1,55 +1,57 @@
 """The expectation of an expression over its random symbols."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import sympy as sp
 
-from pcfalg import algebra
-from pcfalg.records.conditions import Condition
-from pcfalg.algebra.ring import Expression, combine, convolve, factors, parts
-from pcfalg.algebra.atoms import Kernel
-from pcfalg.laws.marks import Distribution, Finite, Law, Marks
-from pcfalg.records.node import Node, descendants
+from pcfalg.algebra.atoms import Atom
+from pcfalg.algebra.expansion import distribute
+from pcfalg.algebra.ring import Leaf, Measure, combine, convolve, factors, multiplicative, parts
 from pcfalg.errors import LimitError
+from pcfalg.laws.marks import Distribution, Finite, Law, Marks
+from pcfalg.records.conditions import Condition
+from pcfalg.records.node import Fields, Node, descendants, substituted
 
 
-class Expectation(Expression):
+class Expectation(Measure):
     """E[body], over a law with infinitely many outcomes. Made by `expectation`."""
 
-    body: Expression
+    body: Measure
     law: Distribution
 
-    def __init__(self, body: Expression, law: Distribution) -> None:
+    def __init__(self, body: Measure, law: Distribution) -> None:
         self._set(_bound=frozenset(law.symbols))
         self._init(body=body, law=law)
         # The body's values only mean something under the law, so readings stop here.
-        self._set(_operands=())
-        Marks((law,)).govern(self)
+        self._set(operands=())
+        self._require_instead(Marks((law,)).everywhere(self._conditions))
 
     @classmethod
-    def _build(cls, fields: dict[str, Any]) -> Expression:
+    def _build(cls, fields: Fields) -> Measure:
         return _under(fields["body"], fields["law"], [])
 
-    def _reflect(self, done: Mapping[Any, Expression]) -> Expression:
+    def reflected(self, done: Mapping[Measure, Measure]) -> Measure:
         return Expectation(~self.body, self.law)
+
+    def read(self, done: Mapping[Measure, sp.Expr], leaf: Leaf) -> sp.Expr:
+        return self.law.expect(multiplicative(self.body, leaf), [])
 
     def _repr(self, done: Mapping[Node, str]) -> str:
         return f"E({done[self.body]}, {{{done[self.law]}}})"
 
 
-def expectation(body: Expression, marks: Marks, needs: list[Condition]) -> Expression:
+def expectation(body: Measure, marks: Marks, needs: list[Condition]) -> Measure:
     """E[body], exact where it can be. What it takes to be finite is added to `needs`."""
     for law in reversed(marks.laws):
         body = _under(body, law, needs)
     return body
 
 
-def _under(body: Expression, law: Law, needs: list[Condition]) -> Expression:
+def _under(body: Measure, law: Law, needs: list[Condition]) -> Measure:
     if body.free_symbols.isdisjoint(law.symbols):
         return body
     if isinstance(law, Finite):
-        return combine((chance, body._subs(point)) for point, chance in law.points())
+        return combine((chance, substituted(body, point)) for point, chance in law.points())
     assert isinstance(law, Distribution)
     terms = []
     for coefficient, part in _separated(body, law.symbol):
@@ -63,15 +65,15 @@ def _under(body: Expression, law: Law, needs: list[Condition]) -> Expression:
     return combine(terms)
 
 
-def _symbols(factor: Expression, power: sp.Expr) -> frozenset[sp.Symbol]:
+def _symbols(factor: Measure, power: sp.Expr) -> frozenset[sp.Symbol]:
     return factor.free_symbols | power.free_symbols
 
 
-def _separated(body: Expression, symbol: sp.Symbol) -> tuple[tuple[sp.Expr, Expression], ...]:
+def _separated(body: Measure, symbol: sp.Symbol) -> tuple[tuple[sp.Expr, Measure], ...]:
     """The parts of `body`, expanded if that brings every `symbol` out into a coefficient."""
-    if not any(isinstance(x, Kernel) and symbol in x.free_symbols for x in descendants(body)):
+    if not any(isinstance(x, Atom) and symbol in x.free_symbols for x in descendants(body)):
         try:
-            body = algebra.expansion.distribute(body, 64)
+            body = distribute(body, 64)
         except LimitError:
             return parts(body)
     return parts(body)

@@ -5,16 +5,16 @@ from typing import Any
 
 import sympy as sp
 
+from pcfalg.algebra.ring import Delta, Leaf, Measure, delta, parts, zero
 from pcfalg.records.conditions import as_whole, whole
-from pcfalg.algebra.ring import Delta, Expression, delta, parts, zero
-from pcfalg.records.node import Node, show
+from pcfalg.records.node import Fields, Node, show
 from pcfalg.records.scalars import Held, geometric_sum, same_to_rounding, variable
 from pcfalg.records.sums import Sum
 
 _INDEX = variable("i", integer=True, nonnegative=True)
 
 
-class Geometric(Expression):
+class Geometric(Measure):
     """The sum of x(n - 1 - i) * base**i over 0 ≤ i < n. Made by `geometric`.
 
     The weights follow x(0) = start and x(j + 1) = ratio * x(j) + inflow, as the intensities of
@@ -22,23 +22,23 @@ class Geometric(Expression):
     of its base is meant to be exactly 1, whatever rounding has done to it.
     """
 
-    base: Expression
+    base: Measure
     n: sp.Expr
     start: sp.Expr
     ratio: sp.Expr
     inflow: sp.Expr
     critical: bool
-    _rank = 5
+    rank = 5
 
     def __init__(
-        self, base: Expression, n: Any, start: Any, ratio: Any, inflow: Any, critical: bool
+        self, base: Measure, n: Any, start: Any, ratio: Any, inflow: Any, critical: bool
     ) -> None:
         self._init(base=base, n=n, start=start, ratio=ratio, inflow=inflow, critical=critical)
         if n != sp.oo:
             self._require(*whole("The number of terms", n))
 
     @classmethod
-    def _build(cls, fields: dict[str, Any]) -> Expression:
+    def _build(cls, fields: Fields) -> Measure:
         return geometric(**fields)
 
     @property
@@ -65,6 +65,9 @@ class Geometric(Expression):
             return sp.Add(*(self.weight(sp.Integer(i)) * base**i for i in range(self.n)))
         return Sum(self.weight(_INDEX) * base**_INDEX, (_INDEX, 0, self.n - 1))
 
+    def read(self, done: Mapping[Measure, sp.Expr], leaf: Leaf) -> sp.Expr:
+        return self.total(done[self.base])
+
     def _repr(self, done: Mapping[Node, str]) -> str:
         weight = self.weight(_INDEX)
         scale = "" if weight == 1 else f"({show(weight, done)}) * "
@@ -72,13 +75,13 @@ class Geometric(Expression):
 
 
 def geometric(
-    base: Expression,
+    base: Measure,
     n: sp.Expr = sp.oo,
     start: sp.Expr = sp.S.One,
     ratio: sp.Expr = sp.S.One,
     inflow: sp.Expr = sp.S.Zero,
     critical: bool = False,
-) -> Expression:
+) -> Measure:
     """See `Geometric`."""
     n = as_whole(n)
     if n == 0 or all(x.is_Number and x.is_zero for x in (start, inflow)):

@@ -1,228 +1,119 @@
-"""Convolution expressions: the nodes of the ring, and the constructors that normalise them.
+"""Measures under convolution: the nodes of the ring, and the constructors that normalise them.
 
-The constant function only ever stands at the top of an expression, as a term of a combination.
+The constant function only ever stands at the top of a measure, as a term of a combination.
 """
 
-import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import TypeAlias
 
 import sympy as sp
 
-from pcfalg import algebra
-from pcfalg.records.conditions import as_whole, whole
-from pcfalg.records.graph import fold, postorder
-from pcfalg.records.node import Node, show
-from pcfalg.records.scalars import Scalar, is_scalar, scalar
 from pcfalg.errors import ModelError
+from pcfalg.records.conditions import Condition, as_whole, whole
+from pcfalg.records.graph import fold
+from pcfalg.records.node import Field, Fields, Node, rebuilt, show
 
-MAX_TERMS = 100_000
+Parts: TypeAlias = "tuple[tuple[sp.Expr, Measure], ...]"
+Factors: TypeAlias = "tuple[tuple[Measure, sp.Expr], ...]"
+Leaf: TypeAlias = Callable[..., sp.Expr]
+"""Gives the scalar for which a kernel's atom stands."""
 
 
-class Term(NamedTuple):
-    """One term of an expansion: a coefficient, and pairs of a kernel and its power."""
-
-    coefficient: sp.Expr
-    factors: tuple[tuple["Expression", Any], ...]
-
-
-class Expression(Node):
+class Measure(Node):
     """A sum of scaled convolutions of kernels, Dirac masses and the constant function.
 
-    `*` scales or convolves, `~h` reflects, and `h**n` is the n-fold convolution. Nothing is
-    expanded until asked. `==` compares structure, and `equals` compares values.
-
-    >>> f = kernels.Symbolic("f")
-    >>> (2 * f + pa.delta) * ~f
-    ~f * (2 * f + delta)
+    `*` scales or convolves, `~h` reflects, and `h**n` is the n-fold convolution. Users never hold
+    a measure, but the `Expression` that stands for it.
     """
 
-    __array_ufunc__ = None  # makes NumPy scalars defer to our reflected operators
-    _operands: tuple["Expression", ...] = ()
-    _rank = 2
-    _order: tuple[Any, ...]
+    operands: tuple["Measure", ...] = ()
+    order: tuple[Field, ...]
+    """Where it sorts: by rank, depth, leading leaf and powers."""
+    rank = 2
 
-    def _init(self, **fields: Any) -> None:
+    def _init(self, **fields: Field) -> None:
         super()._init(**fields)
-        operands = tuple(child for child in self._children if isinstance(child, Expression))
-        depth = 1 + max((operand._order[1] for operand in operands), default=0)
-        lead = min(x._order[2] for x in operands) if operands else self._label()
-        self._set(_operands=operands, _order=(self._rank, depth, lead, self._powers(), self._hash))
+        operands = tuple(child for child in self._children if isinstance(child, Measure))
+        depth = 1 + max((operand.order[1] for operand in operands), default=0)
+        lead = min(x.order[2] for x in operands) if operands else self._label()
+        self._set(operands=operands, order=(self.rank, depth, lead, self._powers(), self._hash))
 
-    def _label(self) -> tuple[Any, ...]:
+    def _label(self) -> tuple[str, ...]:
         """Where a leaf sorts."""
         return ("~",)
 
-    def _powers(self) -> tuple[Any, ...]:
+    def _powers(self) -> tuple[object, ...]:
         """What tells apart, in sorting, products that lead with the same leaf."""
         return ()
 
-    def _accept(self, substitute: Node) -> None:
-        if not isinstance(substitute, Expression):
-            raise ModelError(f"{self!r} can only give way to a kernel; got {substitute!r}.")
+    def with_operands(self, done: Mapping["Measure", "Measure"]) -> "Measure":
+        return rebuilt(self, done, lambda value: value)
 
-    def _check_absent(self, model: Node) -> None:
-        def leaves(root: Node) -> list[Expression]:
-            nodes = postorder([root], lambda node: node._children + node._derived)
-            return [x for x in nodes if isinstance(x, Expression) and x._rank == 1]
+    def reflected(self, done: Mapping["Measure", "Measure"]) -> "Measure":
+        """x ↦ h(-x), given the reflections of the operands."""
+        return self.with_operands(done)
 
-        for own, other in itertools.product(leaves(self), leaves(model)):
-            if type(own) is type(other) and own.equals(other):
-                raise ModelError(
-                    f"subs cannot replace {self!r}, which is not written as a whole in {model!r}, "
-                    f"though {other!r} shows in its formulas. Replace an ingredient as it is "
-                    "written there, or build the model afresh."
-                )
+    def read(self, done: Mapping["Measure", sp.Expr], leaf: Leaf) -> sp.Expr:
+        """One step of `multiplicative`, given its results for the operands."""
+        return sp.S.One
 
-    def _reflect(self, done: Mapping[Any, "Expression"]) -> "Expression":
-        fields = self._mapped(lambda leaf: done[leaf] if isinstance(leaf, Expression) else leaf)
-        return self._build(fields)
+    def written(self) -> "Notation | None":
+        """What a user writes for it, if it has a class of its own."""
+        return None
 
-    def __invert__(self) -> "Expression":
-        return fold(self, operands, lambda node, done: node._reflect(done))
+    def mass(self) -> sp.Expr:
+        constant, rest = split_constant(self)
+        return constant * sp.oo if constant != 0 else multiplicative(rest, lambda _: sp.S.One)
 
-    def __add__(self, other: "Expression") -> "Expression":
-        if is_scalar(other):
-            if other == 0:  # as `sum` starts
-                return self
-            raise ModelError(
-                f"Adding the scalar {other} to an expression is ambiguous: write {other} * pa.one "
-                f"for the constant function, or {other} * pa.delta for the Dirac mass."
-            )
-        if not isinstance(other, Expression):
-            return NotImplemented
+    def __invert__(self) -> "Measure":
+        return fold(self, operands, lambda node, done: node.reflected(done))
+
+    def __add__(self, other: "Measure") -> "Measure":
         return combine([(sp.S.One, self), (sp.S.One, other)])
 
-    __radd__ = __add__
+    def __sub__(self, other: "Measure") -> "Measure":
+        return combine([(sp.S.One, self), (sp.S.NegativeOne, other)])
 
-    def __neg__(self) -> "Expression":
-        return self * -1
-
-    def __sub__(self, other: "Expression") -> "Expression":
-        return self + -other
-
-    def __rsub__(self, other: "Expression") -> "Expression":
-        return -self + other
-
-    def __mul__(self, other: "Expression | Scalar") -> "Expression":
-        if isinstance(other, Expression):
+    def __mul__(self, other: "Measure | sp.Expr") -> "Measure":
+        if isinstance(other, Measure):
             return convolve([(self, sp.S.One), (other, sp.S.One)])
-        if not is_scalar(other):
-            return NotImplemented
-        return combine([(scalar(other, "A coefficient"), self)])
+        return combine([(sp.S.One * other, self)])
 
     __rmul__ = __mul__
 
-    def __truediv__(self, other: Scalar) -> "Expression":
-        divisor = scalar(other, "A divisor")
-        if divisor.is_zero:
-            raise ModelError("A divisor must not be 0.")
-        return combine([(1 / divisor, self)])
+    def __truediv__(self, divisor: sp.Expr) -> "Measure":
+        return combine([(sp.S.One / divisor, self)])
 
-    def __pow__(self, n: Scalar) -> "Expression":
-        return convolve([(self, scalar(n, "A convolution power"))])
-
-    def expand(self, *, max_terms: int = MAX_TERMS) -> "Expression":
-        """The exact expansion, like terms merged. Series and symbolic powers become sums.
-
-        >>> f = kernels.Symbolic("f")
-        >>> ((f + pa.delta) ** 2).expand()
-        2 * f + f**2 + delta
-        """
-        return algebra.expansion.expand(self, max_terms)
-
-    def terms(self, *, max_terms: int = MAX_TERMS) -> tuple[Term, ...]:
-        """The terms of the expansion. The Dirac mass has no factors.
-
-        >>> (3 * kernels.Symbolic("f") ** 2).terms()
-        (Term(coefficient=3, factors=((f, 2),)),)
-        """
-        return algebra.expansion.terms(self, max_terms)
-
-    def binomial(self) -> "Expression":
-        """The same expression, with its powers and series written as sums of binomial terms.
-
-        >>> f, n = kernels.Symbolic("f"), sp.Symbol("n")
-        >>> print(((f + pa.delta) ** n).binomial().latex())
-        \\sum_{k_{1}=0}^{n} \\binom{n}{k_{1}} f^{*k_{1}}
-        """
-        return algebra.series.binomial(self)
-
-    def collapse(self) -> "Expression":
-        """The same expression, with each series over one even kernel written as a single sum.
-
-        >>> f, nu = kernels.Symbolic("f", even=True), sp.Symbol("nu")
-        >>> hawkes = pa.Hawkes(pa.Poisson(1), pa.Cluster(nu, f))
-        >>> print(hawkes.reduced_pcf.collapse().latex())
-        \\left(1 - \\nu\\right) \\sum_{j=1}^{\\infty} \\nu^{j} \\left(j + 1\\right) f^{*j}
-        """
-        return algebra.series.collapse(self)
-
-    def equals(self, other: "Expression") -> bool:
-        """Whether the two are mathematically equal, floats to rounding.
-
-        A `Radial` kernel is not recognised as a member of another family.
-
-        >>> (kernels.Gaussian(3) * kernels.Gaussian(4)).equals(kernels.Gaussian(5))
-        True
-        """
-        return algebra.equality.equal(self, zero + other)
-
-    def mass(self) -> sp.Expr:
-        """The integral over all space.
-
-        >>> ((2 * kernels.Gaussian(1) + pa.delta) ** 2).mass()
-        9
-        """
-        return algebra.transform.mass(self)
-
-    def fourier(self, dim: Scalar, *, at: Sequence[Scalar] | None = None) -> sp.Expr:
-        """The transform ∫ exp(ik·x) h(x) dx, in `pa.k` or at the vector `at`.
-
-        >>> (kernels.Cauchy(2) + pa.delta).fourier(2)
-        1 + exp(-2*k)
-        """
-        return algebra.transform.fourier(self, algebra.transform.Place.of(dim, at))
-
-    def closed_form(
-        self, dim: Scalar, *, at: Sequence[Scalar] | None = None, max_terms: int = MAX_TERMS
-    ) -> sp.Expr:
-        """The value, in `pa.r` or at the vector `at`.
-
-        In `pa.r` it is the mean over directions; on the line it is the value at +r.
-
-        >>> (kernels.Gaussian(1) ** 2).closed_form(2)
-        exp(-r**2/4)/(4*pi)
-        """
-        return algebra.closed.closed_form(
-            self, algebra.transform.Place.of(dim, at), max_terms=max_terms
-        )
-
-    def latex(self) -> str:
-        """LaTeX for the convolution form, for use in math mode with amsmath.
-
-        >>> f = kernels.Symbolic("f")
-        >>> print((f**3 * ~f**2).latex())
-        f^{*3} * \\tilde f^{*2}
-        """
-        return algebra.printing.expression_latex(self)
-
-    def _latex(self, printer: Any) -> str:
-        return self.latex()
-
-    def _repr_latex_(self) -> str:
-        return f"$\\displaystyle {self.latex()}$"
+    def __pow__(self, n: sp.Expr) -> "Measure":
+        return convolve([(self, sp.S.One * n)])
 
 
-def operands(expression: Expression) -> tuple[Expression, ...]:
-    return expression._operands
+class Notation(Node):
+    """What a user holds in the place of a measure: a kernel, or an expression in kernels."""
+
+    @property
+    def _measure(self) -> Measure:
+        raise NotImplementedError
 
 
-class Delta(Expression):
+def measure(node: Notation | Measure) -> Measure:
+    return node if isinstance(node, Measure) else node._measure
+
+
+def operands(node: Measure) -> tuple[Measure, ...]:
+    return node.operands
+
+
+def multiplicative(root: Measure, leaf: Leaf) -> sp.Expr:
+    """The scalar that results from reading each kernel as `leaf(atom)`, and * as a product."""
+    return fold(root, operands, lambda node, done: node.read(done, leaf))
+
+
+class Delta(Measure):
     """The Dirac mass at 0."""
 
-    _rank = 9
+    rank = 9
 
     def __init__(self) -> None:
         self._init()
@@ -231,10 +122,10 @@ class Delta(Expression):
         return "delta"
 
 
-class One(Expression):
+class One(Measure):
     """The constant function 1."""
 
-    _rank = 0
+    rank = 0
 
     def __init__(self) -> None:
         self._init()
@@ -243,21 +134,36 @@ class One(Expression):
         return "one"
 
 
-class Combination(Expression):
+class Alias(Measure):
+    """Another name for `source`. It prints in its own way; every other reading sees through it."""
+
+    source: Measure
+
+    def _stand_for(self, source: Measure) -> None:
+        self._set(source=source, operands=(source,))
+
+    def read(self, done: Mapping[Measure, sp.Expr], leaf: Leaf) -> sp.Expr:
+        return done[self.source]
+
+
+class Combination(Measure):
     """A sum of scaled parts, none of them a combination. Made by `combine`."""
 
-    parts: tuple[tuple[sp.Expr, Expression], ...]
-    _rank = 3
+    parts: Parts
+    rank = 3
 
-    def __init__(self, parts: tuple[tuple[sp.Expr, Expression], ...]) -> None:
+    def __init__(self, parts: Parts) -> None:
         self._init(parts=parts)
 
     @classmethod
-    def _build(cls, fields: dict[str, Any]) -> Expression:
+    def _build(cls, fields: Fields) -> Measure:
         return combine(fields["parts"])
 
+    def read(self, done: Mapping[Measure, sp.Expr], leaf: Leaf) -> sp.Expr:
+        return sp.Add(*(coefficient * done[part] for coefficient, part in self.parts))
+
     def _repr(self, done: Mapping[Node, str]) -> str:
-        def scaled(coefficient: sp.Expr, part: Expression) -> str:
+        def scaled(coefficient: sp.Expr, part: Measure) -> str:
             text = show(coefficient, done)
             text = f"({text})" if coefficient.is_Add else text
             return done[part] if coefficient == 1 else f"{text} * {done[part]}"
@@ -265,72 +171,76 @@ class Combination(Expression):
         return " + ".join(scaled(*part) for part in self.parts).replace("+ -", "- ") or "0 * delta"
 
 
-class Convolution(Expression):
+class Convolution(Measure):
     """A product of powers, none of them a convolution or a scaled part. Made by `convolve`."""
 
-    factors: tuple[tuple[Expression, sp.Expr], ...]
+    factors: Factors
 
-    def __init__(self, factors: tuple[tuple[Expression, sp.Expr], ...]) -> None:
-        self._set(_rank=max(2, *(factor._rank for factor, _ in factors)))
+    def __init__(self, factors: Factors, rules: Iterable[Condition] = ()) -> None:
+        self._set(rank=max(2, *(factor.rank for factor, _ in factors)))
         self._init(factors=factors)
+        self._require(*rules)
 
     @classmethod
-    def _build(cls, fields: dict[str, Any]) -> Expression:
+    def _build(cls, fields: Fields) -> Measure:
         return convolve(fields["factors"])
 
-    def _powers(self) -> tuple[Any, ...]:
+    def read(self, done: Mapping[Measure, sp.Expr], leaf: Leaf) -> sp.Expr:
+        return sp.Mul(*(done[factor] ** power for factor, power in self.factors))
+
+    def _powers(self) -> tuple[object, ...]:
         powers = [int(power) if power.is_Integer else math.inf for _, power in self.factors]
-        return sum(powers), [-power for power in powers], [f._order[2] for f, _ in self.factors]
+        return sum(powers), [-power for power in powers], [f.order[2] for f, _ in self.factors]
 
     def _repr(self, done: Mapping[Node, str]) -> str:
-        def raised(factor: Expression, power: sp.Expr) -> str:
+        def raised(factor: Measure, power: sp.Expr) -> str:
             text = f"({done[factor]})" if isinstance(factor, Combination) else done[factor]
             return text if power == 1 else f"{text}**{power if power.is_Atom else f'({power})'}"
 
         return " * ".join(raised(*factor) for factor in self.factors)
 
 
-delta: Expression = Delta()
-one: Expression = One()
-zero: Expression = Combination(())
+delta: Measure = Delta()
+one: Measure = One()
+zero: Measure = Combination(())
 
 
-def parts(expression: Expression) -> tuple[tuple[sp.Expr, Expression], ...]:
-    """Any expression as a sum of scaled parts."""
-    return expression.parts if isinstance(expression, Combination) else ((sp.S.One, expression),)
+def parts(node: Measure) -> Parts:
+    """Any measure as a sum of scaled parts."""
+    return node.parts if isinstance(node, Combination) else ((sp.S.One, node),)
 
 
-def factors(expression: Expression) -> tuple[tuple[Expression, sp.Expr], ...]:
-    """Any expression as a product of powers."""
-    if isinstance(expression, Convolution):
-        return expression.factors
-    return () if isinstance(expression, Delta) else ((expression, sp.S.One),)
+def factors(node: Measure) -> Factors:
+    """Any measure as a product of powers."""
+    if isinstance(node, Convolution):
+        return node.factors
+    return () if isinstance(node, Delta) else ((node, sp.S.One),)
 
 
-def combine(scaled: Iterable[tuple[sp.Expr, Expression]]) -> Expression:
-    """The sum of scaled expressions, flat, merged and sorted."""
-    gathered: dict[Expression, list[sp.Expr]] = {}
-    for outer, expression in scaled:
-        for inner, part in parts(expression):
+def combine(scaled: Iterable[tuple[sp.Expr, Measure]]) -> Measure:
+    """The sum of scaled measures, flat, merged and sorted."""
+    gathered: dict[Measure, list[sp.Expr]] = {}
+    for outer, node in scaled:
+        for inner, part in parts(node):
             product = inner if outer is sp.S.One else outer if inner is sp.S.One else outer * inner
             gathered.setdefault(part, []).append(product)
-    totals = ((sp.Add(*gathered[part]), part) for part in sorted(gathered, key=lambda x: x._order))
+    totals = ((sp.Add(*gathered[part]), part) for part in sorted(gathered, key=lambda x: x.order))
     kept = tuple((total, part) for total, part in totals if not (total.is_Number and total.is_zero))
     return kept[0][1] if len(kept) == 1 and kept[0][0] == 1 else Combination(kept)
 
 
-def convolve(raised: Iterable[tuple[Expression, sp.Expr]]) -> Expression:
-    """The convolution of powers of expressions, flat, merged and sorted."""
+def convolve(raised: Iterable[tuple[Measure, sp.Expr]]) -> Measure:
+    """The convolution of powers of measures, flat, merged and sorted."""
     coefficient, constants = sp.S.One, []
-    powers: dict[Expression, sp.Expr] = {}
+    powers: dict[Measure, sp.Expr] = {}
     rules = []
-    for expression, power in raised:
+    for node, power in raised:
         power = as_whole(power)
         if not (power.is_Integer and power >= 0):
             rules += [rule for rule in whole("A convolution power", power) if not rule.settle()]
         if power == 0:
             continue
-        constant, rest = split_constant(expression)
+        constant, rest = split_constant(node)
         if constant != 0:
             constants.append((constant, rest, power))
             continue
@@ -339,11 +249,10 @@ def convolve(raised: Iterable[tuple[Expression, sp.Expr]]) -> Expression:
             coefficient *= scale**power
         for factor, inner in factors(rest):
             powers[factor] = powers.get(factor, sp.S.Zero) + inner * power
-    ordered = tuple(sorted(powers.items(), key=lambda item: item[0]._order))
-    product: Expression = delta
+    ordered = tuple(sorted(powers.items(), key=lambda item: item[0].order))
+    product: Measure = delta
     if ordered:
-        product = ordered[0][0] if [p for _, p in ordered] == [1] else Convolution(ordered)
-        product._require(*rules)
+        product = ordered[0][0] if [p for _, p in ordered] == [1] else Convolution(ordered, rules)
     product = combine([(coefficient, product)])
     if not constants:
         return product
@@ -353,9 +262,9 @@ def convolve(raised: Iterable[tuple[Expression, sp.Expr]]) -> Expression:
     return combine([(constant * product.mass(), one), (sp.S.One, rest * product)])
 
 
-def split_constant(expression: Expression) -> tuple[sp.Expr, Expression]:
-    """c and h such that the expression is c * one + h."""
-    terms = parts(expression)
+def split_constant(node: Measure) -> tuple[sp.Expr, Measure]:
+    """c and h such that the measure is c * one + h."""
+    terms = parts(node)
     if terms and isinstance(terms[0][1], One):
         return terms[0][0], combine(terms[1:])
-    return sp.S.Zero, expression
+    return sp.S.Zero, node

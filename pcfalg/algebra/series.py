@@ -10,11 +10,13 @@ from typing import Any
 
 import sympy as sp
 
-from pcfalg.algebra.expansion import distribute
+from pcfalg.algebra.atoms import Atom
+from pcfalg.algebra.expansion import MAX_TERMS, distribute
+from pcfalg.algebra.geometric import Geometric
 from pcfalg.algebra.ring import (
-    MAX_TERMS,
+    Alias,
     Convolution,
-    Expression,
+    Measure,
     convolve,
     factors,
     one,
@@ -23,14 +25,12 @@ from pcfalg.algebra.ring import (
     split_constant,
     zero,
 )
-from pcfalg.algebra.geometric import Geometric
 from pcfalg.records.graph import fold
-from pcfalg.algebra.atoms import Alias, Kernel
 from pcfalg.records.node import Node
 from pcfalg.records.scalars import same_to_rounding, tidy
 from pcfalg.records.sums import Sum
 
-Powers = dict[Expression, sp.Expr]
+Powers = dict[Measure, sp.Expr]
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class _Ray:
 
     weight: sp.Expr
     ratio: sp.Expr
-    step: Expression
+    step: Measure
     offset: Powers
 
 
@@ -64,9 +64,9 @@ class Series(Alias):
     """An expression that prints, and gives its closed form, with indices."""
 
     collapsed: bool
-    _rank = 5
+    rank = 5
 
-    def __init__(self, source: Expression, collapsed: bool) -> None:
+    def __init__(self, source: Measure, collapsed: bool) -> None:
         self._init(source=source, collapsed=collapsed)
         self._stand_for(source)
 
@@ -74,18 +74,18 @@ class Series(Alias):
         return f"({done[self.source]}).{'collapse' if self.collapsed else 'binomial'}()"
 
 
-def binomial(expression: Expression, longest: Any = 2) -> Expression:
+def binomial(expression: Measure, longest: Any = 2) -> Measure:
     """Put in binomial form each series, and each power of a sum not known to be ≤ `longest`."""
 
-    def visit(node: Expression, done: dict[Any, Expression]) -> Expression:
+    def visit(node: Measure, done: dict[Measure, Measure]) -> Measure:
         if isinstance(node, Geometric):
             return Series(node, False)
         if isinstance(node, Series):
             return binomial(node.source, longest)
-        if not node._operands or isinstance(node, Alias):
+        if not node.operands or isinstance(node, Alias):
             return node
         if not isinstance(node, Convolution):
-            return node._rebuilt(done, lambda value: value)
+            return node.with_operands(done)
         long = [
             (factor, power)
             for factor, power in node.factors
@@ -97,7 +97,7 @@ def binomial(expression: Expression, longest: Any = 2) -> Expression:
     return fold(expression, operands, visit)
 
 
-def collapse(expression: Expression) -> Expression:
+def collapse(expression: Measure) -> Measure:
     constant, rest = split_constant(
         expression.source if isinstance(expression, Series) else expression
     )
@@ -105,7 +105,7 @@ def collapse(expression: Expression) -> Expression:
 
 
 def indexed(
-    expression: Expression, collapsed: bool, longest: int = 2, max_terms: int = MAX_TERMS
+    expression: Measure, collapsed: bool, longest: int = 2, max_terms: int = MAX_TERMS
 ) -> list[Indexed]:
     """The expression as sums of monomials. Series and powers up to `longest` are written out."""
     if isinstance(expression, Series):
@@ -116,7 +116,7 @@ def indexed(
     found: list[Indexed] = []
     rays: list[_Ray] = []
     for coefficient, part in parts(opened):
-        plain: Powers = {f: p for f, p in factors(part) if isinstance(f, Kernel)}
+        plain: Powers = {f: p for f, p in factors(part) if isinstance(f, Atom)}
         others = [(f, p) for f, p in factors(part) if f not in plain]
         if collapsed and len(others) == 1 and (known := _rays(*others[0])):
             rays += [replace(ray, weight=coefficient * ray.weight, offset=plain) for ray in known]
@@ -140,7 +140,7 @@ def _joined(a: Powers, b: Powers, times: Any = 1) -> Powers:
     return {atom: power for atom, power in powers.items() if power != 0}
 
 
-def _raised(factor: Expression, power: sp.Expr, collapsed: bool) -> list[Indexed]:
+def _raised(factor: Measure, power: sp.Expr, collapsed: bool) -> list[Indexed]:
     """factor**power, for an atom of an expansion."""
     if isinstance(factor, Geometric | Series) and power.is_Integer:
         if collapsed and (rays := _rays(factor, power)):
@@ -185,19 +185,19 @@ def _summed(series: Geometric | Series, collapsed: bool) -> list[Indexed]:
     return _products(start, pieces)
 
 
-def _linear(base: Expression) -> tuple[sp.Expr, sp.Expr, Expression, int] | None:
+def _linear(base: Measure) -> tuple[sp.Expr, sp.Expr, Measure, int] | None:
     """(slope, intercept, step, degree) if base is (slope * step + intercept * delta)**degree."""
     degree = 1
     if len(factors(base)) == 1 and factors(base)[0][1] == 2 and len(parts(factors(base)[0][0])) > 1:
         base, degree = factors(base)[0][0], 2
     moving = [(c, part) for c, part in parts(base) if factors(part)]
-    if len(moving) != 1 or not all(isinstance(f, Kernel) for f, _ in factors(moving[0][1])):
+    if len(moving) != 1 or not all(isinstance(f, Atom) for f, _ in factors(moving[0][1])):
         return None
     intercept = sp.Add(*(c for c, part in parts(base) if not factors(part)))
     return moving[0][0], intercept, moving[0][1], degree
 
 
-def _rays(series: Expression, power: sp.Expr) -> list[_Ray]:
+def _rays(series: Measure, power: sp.Expr) -> list[_Ray]:
     """A power of an infinite series in one monomial, by partial fractions; [] for anything else."""
     if not (isinstance(series, Geometric) and series.infinite and power.is_Integer):
         return []
@@ -221,13 +221,13 @@ def _rays(series: Expression, power: sp.Expr) -> list[_Ray]:
 
 def _gathered(found: list[Indexed], rays: Iterable[_Ray]) -> list[Indexed]:
     """Join the rays that run through the same monomials, and the loose terms that fit them."""
-    lines: dict[tuple[Expression, Expression], list[tuple[int, _Ray]]] = {}
+    lines: dict[tuple[Measure, Measure], list[tuple[int, _Ray]]] = {}
     for ray in rays:
         step = dict(factors(ray.step))
         shift = min(int(ray.offset.get(atom, 0) // power) for atom, power in step.items())
         origin = convolve(_joined(ray.offset, step, -shift).items())
         lines.setdefault((origin, ray.step), []).append((shift, ray))
-    loose: dict[Expression, sp.Expr] = {}
+    loose: dict[Measure, sp.Expr] = {}
     for term in found:
         if not term.ranges:
             monomial = convolve(term.powers.items())

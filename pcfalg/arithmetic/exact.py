@@ -1,11 +1,8 @@
-"""The arithmetic in which a kernel's formulas come out as plain SymPy expressions.
-
-The methods are documented here; `pcfalg.arithmetic` has the numeric counterparts.
-"""
-
-from typing import Any
+"""The arithmetic in which a kernel's formulas come out as plain SymPy expressions."""
 
 import sympy as sp
+
+from pcfalg.arithmetic.interface import Values
 
 HALF = sp.S.Half
 
@@ -14,32 +11,28 @@ class Exact:
     exact = True
     pi, i = sp.pi, sp.I
     exp, log, sqrt = staticmethod(sp.exp), staticmethod(sp.log), staticmethod(sp.sqrt)
+    expm1, log1p = staticmethod(lambda x: sp.exp(x) - 1), staticmethod(lambda x: sp.log(1 + x))
     gamma, erf = staticmethod(sp.gamma), staticmethod(sp.erf)
 
-    def half(self, n: Any) -> sp.Expr:
-        """n / 2, without rounding."""
+    def half(self, n: Values) -> sp.Expr:
         return n * HALF
 
-    def where(self, condition: Any, a: Any, b: Any) -> sp.Expr:
+    def where(self, condition: Values, a: Values, b: Values) -> sp.Expr:
         return sp.Piecewise((a, condition), (b, True))
 
-    def power1p(self, x: Any, exponent: Any) -> sp.Expr:
-        """(1 + x)**exponent."""
+    def power1p(self, x: Values, exponent: Values) -> sp.Expr:
         return (1 + x) ** exponent
 
-    def rising(self, x: Any, s: Any) -> sp.Expr:
-        """Γ(x + s) / Γ(x)."""
+    def rising(self, x: Values, s: Values) -> sp.Expr:
         return sp.rf(x, s) if sp.S(s).is_Integer else sp.gamma(x + s) / sp.gamma(x)
 
-    def ball_volume(self, dim: Any) -> sp.Expr:
+    def ball_volume(self, dim: Values) -> sp.Expr:
         return sp.pi ** (dim * HALF) / sp.gamma(dim * HALF + 1)
 
-    def gammainc(self, a: Any, x: Any) -> sp.Expr:
-        """The regularised lower incomplete gamma function."""
+    def gammainc(self, a: Values, x: Values) -> sp.Expr:
         return sp.expand_mul(sp.lowergamma(a, x) / sp.gamma(a))
 
-    def betainc(self, a: Any, b: Any, x: Any, rest: Any) -> sp.Expr:
-        """The regularised incomplete beta function I_x(a, b), where rest = 1 - x."""
+    def betainc(self, a: Values, b: Values, x: Values, rest: Values) -> sp.Expr:
         a, b = sp.S(a), sp.S(b)
         if a == 1:
             return 1 - rest**b
@@ -53,8 +46,7 @@ class Exact:
             return step + (self.betainc(a, b - 1, x, rest) if b > 1 else 0)
         return sp.betainc(a, b, 0, x) / sp.beta(a, b)
 
-    def cap(self, dim: Any, height: Any) -> sp.Expr:
-        """The share of a ball's volume in a cap of this height, in diameters."""
+    def cap(self, dim: Values, height: Values) -> sp.Expr:
         a, c = (dim + 1) * HALF, sp.expand(1 - 2 * height)
         if not sp.S(dim).is_Integer:
             return sp.betainc(a, a, 0, height) / sp.beta(a, a)
@@ -64,20 +56,17 @@ class Exact:
             share -= weight * c * (1 - c**2) ** ((d - 1) * HALF)
         return sp.expand(share) if dim % 2 else sp.expand_mul(share * sp.pi, deep=False) / sp.pi
 
-    def wave(self, order: Any, x: Any) -> sp.Expr:
-        """Γ(order + 1) (2/x)**order J_order(x): the mean of cos(x·u) over a sphere or a ball."""
+    def wave(self, order: Values, x: Values) -> sp.Expr:
         bessel = sp.besselj(order, x)
         if (order - HALF).is_Integer and order < 4:
             bessel = sp.sqrt(2 * x / sp.pi) * sp.expand_func(sp.jn(order - HALF, x))
         return sp.powdenest(sp.gamma(order + 1) * 2**order * bessel / x**order, force=True)
 
-    def damped_wave(self, order: Any, x: Any) -> sp.Expr:
-        """exp(-x) wave(order, ix)."""
+    def damped_wave(self, order: Values, x: Values) -> sp.Expr:
         plain = {0: sp.besseli(0, x), HALF: sp.sinh(x) / x}
         return sp.exp(-x) * plain.get(order, sp.hyper([], [order + 1], x**2 / 4))
 
-    def matern(self, order: Any, x: Any, shift: Any = 0) -> sp.Expr:
-        """2**(1 - order) x**order K_order(x) / Γ(order + shift)."""
+    def matern(self, order: Values, x: Values, shift: Values = 0) -> sp.Expr:
         order = sp.S(order)
         if order.is_Number and (order % 1 - HALF).is_zero and 0 < order < 6:
             n = int(order)

@@ -24,6 +24,8 @@ class Multi:
     exp: Any
     log: Any
     sqrt: Any
+    erf: Any
+    gamma: Any
     where = staticmethod(np.where)
 
     def __init__(self, digits: int) -> None:

@@ -1,50 +1,22 @@
 """Correlation functions R, for determinantal and permanental processes. Scales follow spatstat."""
 
-from typing import Any
-
+import numpy as np
 import sympy as sp
 
 from pcfalg import kernels
-from pcfalg.records.conditions import positive
+from pcfalg.algebra.atoms import Family, atom
+from pcfalg.algebra.ring import Measure
 from pcfalg.arithmetic.exact import EXACT
-from pcfalg.algebra.ring import Expression
-from pcfalg.algebra.atoms import Arithmetic, Kernel, Values
-from pcfalg.records.node import Node
-from pcfalg.records.scalars import Scalar, scalar
+from pcfalg.arithmetic.interface import Arithmetic, Values
+from pcfalg.correlations.base import Correlation
 from pcfalg.kernels.cauchy import Student
-from pcfalg.kernels.variance_gamma import SquaredMatern
+from pcfalg.kernels.variance_gamma import SquaredMatern, squared_matern_integral
+from pcfalg.records.scalars import Scalar
 
 __all__ = ["Cauchy", "Gaussian", "Matern"]
 
 
-class _Correlation(Node):
-    """An isotropic correlation function, which is a multiple of some kernel."""
-
-    scale: Any
-
-    def _parameters(self, **fields: Scalar) -> None:
-        self._init(**{name: scalar(value, name) for name, value in fields.items()})
-        for name, value in self._fields.items():
-            self._require(*positive(name, value))
-
-    def _value(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
-        """R(r), in any arithmetic."""
-        raise NotImplementedError
-
-    def _kernel(self) -> Kernel:
-        """R / ∫R."""
-        raise NotImplementedError
-
-    def _unit_integral(self, dim: sp.Expr) -> sp.Expr:
-        """∫R at scale 1."""
-        raise NotImplementedError
-
-    def _square(self, dim: sp.Expr) -> Expression:
-        """R², as a multiple of a kernel."""
-        raise NotImplementedError
-
-
-class Gaussian(_Correlation):
+class Gaussian(Correlation):
     """R(r) = exp(-r²/scale²).
 
     >>> pa.Permanental(100, correlations.Gaussian(1), alpha=1).pcf().closed_form()
@@ -54,20 +26,23 @@ class Gaussian(_Correlation):
     def __init__(self, scale: Scalar) -> None:
         self._parameters(scale=scale)
 
-    def _value(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
+    def _value(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         return xp.exp(-((r / self.scale) ** 2))
 
-    def _kernel(self) -> Kernel:
+    def _kernel(self) -> Family:
         return kernels.Gaussian(self.scale / sp.sqrt(2))
 
     def _unit_integral(self, dim: sp.Expr) -> sp.Expr:
         return sp.pi ** (dim / 2)
 
-    def _square(self, dim: sp.Expr) -> Expression:
-        return (sp.pi * self.scale**2 / 2) ** (dim / 2) * kernels.Gaussian(self.scale / 2)
+    def _square(self, dim: sp.Expr) -> Measure:
+        return (sp.pi * self.scale**2 / 2) ** (dim / 2) * atom(kernels.Gaussian(self.scale / 2))
+
+    def _spectral_variances(self, rng: np.random.Generator, n: int, dim: int) -> Values:
+        return 2.0
 
 
-class Matern(_Correlation):
+class Matern(Correlation):
     """R(r) = 2**(1 - nu) x**nu K_nu(x) / Γ(nu), with x = r/scale and nu > 0.
 
     >>> exponential = correlations.Matern(1, nu=sp.S.Half)
@@ -75,46 +50,52 @@ class Matern(_Correlation):
     1 + exp(-2*r)
     """
 
-    nu: Any
+    nu: Values
 
     def __init__(self, scale: Scalar, nu: Scalar) -> None:
         self._parameters(scale=scale, nu=nu)
 
-    def _value(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
+    def _value(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         return xp.matern(self.nu, r / self.scale)
 
-    def _kernel(self) -> Kernel:
+    def _kernel(self) -> Family:
         return kernels.VarianceGamma(self.scale, self.nu)
 
     def _unit_integral(self, dim: sp.Expr) -> sp.Expr:
         return (4 * sp.pi) ** (dim / 2) * EXACT.rising(self.nu, dim / 2)
 
-    def _square(self, dim: sp.Expr) -> Expression:
-        square = SquaredMatern(self.scale, self.nu)
-        return square._integral(EXACT, dim) * square
+    def _square(self, dim: sp.Expr) -> Measure:
+        integral = squared_matern_integral(EXACT, self.scale, self.nu, dim)
+        return integral * atom(SquaredMatern(self.scale, self.nu))
+
+    def _spectral_variances(self, rng: np.random.Generator, n: int, dim: int) -> Values:
+        return 0.5 / np.maximum(rng.gamma(self.nu, size=n), 1e-24)
 
 
-class Cauchy(_Correlation):
+class Cauchy(Correlation):
     """R(r) = (1 + r²/scale²)**(-nu - d/2), with nu > 0.
 
     >>> pa.Permanental(100, correlations.Cauchy(1, nu=1), alpha=1).pcf().closed_form()
     1 + (r**2 + 1)**(-4)
     """
 
-    nu: Any
+    nu: Values
 
     def __init__(self, scale: Scalar, nu: Scalar) -> None:
         self._parameters(scale=scale, nu=nu)
 
-    def _value(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
+    def _value(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         return xp.power1p((r / self.scale) ** 2, -self.nu - xp.half(dim))
 
-    def _kernel(self) -> Kernel:
+    def _kernel(self) -> Family:
         return Student(self.scale, self.nu)
 
     def _unit_integral(self, dim: sp.Expr) -> sp.Expr:
         return sp.pi ** (dim / 2) / EXACT.rising(self.nu, dim / 2)
 
-    def _square(self, dim: sp.Expr) -> Expression:
-        square = Student(self.scale, 2 * self.nu + dim / 2)
-        return square / square._density(EXACT, sp.S.Zero, dim)
+    def _square(self, dim: sp.Expr) -> Measure:
+        square = atom(Student(self.scale, 2 * self.nu + dim / 2))
+        return square / square.density(EXACT, sp.S.Zero, dim)
+
+    def _spectral_variances(self, rng: np.random.Generator, n: int, dim: int) -> Values:
+        return 2 * rng.gamma(self.nu + dim / 2, size=n)

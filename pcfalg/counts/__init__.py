@@ -1,10 +1,10 @@
 """Laws of the number of points in a cluster. A bare number or symbol means `Poisson`."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 
+from pcfalg.arithmetic.interface import Arithmetic, Values
+from pcfalg.counts.base import Count
 from pcfalg.records.conditions import (
     Condition,
     as_whole,
@@ -13,39 +13,12 @@ from pcfalg.records.conditions import (
     probability,
     whole,
 )
-from pcfalg.records.node import Node
 from pcfalg.records.scalars import Scalar, scalar
 
 __all__ = ["Bernoulli", "Binomial", "Fixed", "Moments", "NegativeBinomial", "Poisson"]
 
 
-class _Count(Node):
-    """A law on 0, 1, 2, ... with a `mean` and a `variance`.
-
-    The numeric methods are called on a twin whose fields are numbers or arrays.
-    """
-
-    mean: Any
-    variance: Any
-    _pairs: sp.Expr
-    """E[N(N - 1)], the paper's cβ²."""
-
-    def _moments(self, mean: sp.Expr, pairs: sp.Expr) -> None:
-        self._set(mean=mean, _pairs=pairs, variance=pairs + mean - mean**2)
-
-    def _sample(self, rng: np.random.Generator, n: int) -> Any:
-        raise NotImplementedError
-
-    def _sample_siblings(self, rng: np.random.Generator, n: int) -> Any:
-        """The number of siblings of a typical point: the size-biased law, less 1."""
-        raise NotImplementedError
-
-    def _no_sibling(self, xp: Any, chance: Any) -> Any:
-        """The probability that no sibling of a typical point is hit, if each is with `chance`."""
-        raise NotImplementedError
-
-
-class Poisson(_Count):
+class Poisson(Count):
     """Poisson counts: c = 1.
 
     >>> counts.Poisson(4).variance
@@ -57,48 +30,48 @@ class Poisson(_Count):
         self._require(*nonnegative("The mean of a count", self.mean))
         self._moments(self.mean, self.mean**2)
 
-    def _sample(self, rng: np.random.Generator, n: int) -> Any:
+    def _sample(self, rng: np.random.Generator, n: int) -> Values:
         return rng.poisson(self.mean, n)
 
     _sample_siblings = _sample
 
-    def _no_sibling(self, xp: Any, chance: Any) -> Any:
+    def _no_sibling(self, xp: Arithmetic, chance: Values) -> Values:
         return xp.exp(-chance * self.mean)
 
 
-class NegativeBinomial(_Count):
+class NegativeBinomial(Count):
     """Overdispersed counts, with variance mean + mean²/size: c = 1 + 1/size.
 
     >>> counts.NegativeBinomial(3, size=1).variance
     12
     """
 
-    size: Any
+    size: Values
 
     def __init__(self, mean: Scalar, size: Scalar) -> None:
         self._init(mean=scalar(mean, "mean"), size=scalar(size, "size"))
         self._require(*nonnegative("The mean of a count", self.mean), *positive("size", self.size))
         self._moments(self.mean, self.mean**2 * (1 + 1 / self.size))
 
-    def _sample(self, rng: np.random.Generator, n: int) -> Any:
+    def _sample(self, rng: np.random.Generator, n: int) -> Values:
         return rng.poisson(rng.gamma(self.size, self.mean / self.size, n))
 
-    def _sample_siblings(self, rng: np.random.Generator, n: int) -> Any:
+    def _sample_siblings(self, rng: np.random.Generator, n: int) -> Values:
         return rng.poisson(rng.gamma(self.size + 1, self.mean / self.size, n))
 
-    def _no_sibling(self, xp: Any, chance: Any) -> Any:
+    def _no_sibling(self, xp: Arithmetic, chance: Values) -> Values:
         return xp.power1p(chance * (self.mean / self.size), -self.size - 1)
 
 
-class Binomial(_Count):
+class Binomial(Count):
     """The successes in n trials of probability p: c = 1 - 1/n.
 
     >>> counts.Binomial(4, sp.S.Half).variance
     1
     """
 
-    n: Any = 1
-    p: Any = 1
+    n: Values = 1
+    p: Values = 1
 
     def __init__(self, n: Scalar, p: Scalar) -> None:
         self._trials(n=as_whole(scalar(n, "n")), p=scalar(p, "p"))
@@ -109,15 +82,15 @@ class Binomial(_Count):
         self._require(*whole("n", n), *probability("p", p))
         self._moments(n * p, n * (n - 1) * p**2)
 
-    def _sample(self, rng: np.random.Generator, n: int) -> Any:
+    def _sample(self, rng: np.random.Generator, n: int) -> Values:
         return rng.binomial(np.asarray(self.n, np.int64), np.minimum(self.p, 1), n)
 
-    def _sample_siblings(self, rng: np.random.Generator, n: int) -> Any:
+    def _sample_siblings(self, rng: np.random.Generator, n: int) -> Values:
         return rng.binomial(
             np.maximum(np.asarray(self.n, np.int64) - 1, 0), np.minimum(self.p, 1), n
         )
 
-    def _no_sibling(self, xp: Any, chance: Any) -> Any:
+    def _no_sibling(self, xp: Arithmetic, chance: Values) -> Values:
         return (1 - chance * self.p) ** (self.n - 1)
 
 
@@ -143,8 +116,8 @@ class Fixed(Binomial):
         self._trials(n=as_whole(scalar(n, "n")))
 
 
-class Moments(_Count):
-    """Any law with this mean and variance. It gives formulas, but cannot be simulated.
+class Moments(Count):
+    """Values law with this mean and variance. It gives formulas, but cannot be simulated.
 
     >>> counts.Moments(2, 5).variance
     5

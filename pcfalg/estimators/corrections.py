@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from pcfalg.errors import InputError
+from pcfalg.estimators.pairs import Pairs
 from pcfalg.patterns.arrays import Floats
 from pcfalg.patterns.box import Box
-from pcfalg.estimators.pairs import Pairs
 
 Correction = Callable[[Pairs, Box], Floats]
 

@@ -14,12 +14,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcfalg.errors import InputError
-from pcfalg.patterns.arrays import Floats
-from pcfalg.patterns.cautions import warn_of_reach
 from pcfalg.estimators.corrections import edge_correction
 from pcfalg.estimators.nearest import survivals
-from pcfalg.patterns.pattern import PointPattern, as_lengths
 from pcfalg.estimators.sums import pair_sums, smoothed_pair_sums
+from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.cautions import warn_of_reach
+from pcfalg.patterns.pattern import PointPattern, as_lengths
 
 __all__ = ["J", "K", "L", "pcf"]
 

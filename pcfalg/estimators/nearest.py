@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from pcfalg.estimators.sums import rounding_of
 from pcfalg.patterns.arrays import Floats
 from pcfalg.patterns.box import Box
 from pcfalg.patterns.pattern import PointPattern
-from pcfalg.estimators.sums import rounding_of
 
 _SITES_PER_POINT = 4
 _FEWEST_SITES = 1024

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pcfalg.patterns.arrays import Floats, Indices
-from pcfalg.patterns.box import Box
 from pcfalg.estimators.corrections import Correction, translation
 from pcfalg.estimators.pairs import close_pairs
+from pcfalg.patterns.arrays import Floats, Indices
+from pcfalg.patterns.box import Box
 from pcfalg.patterns.pattern import PointPattern
 
 _TABLE_SIZE = 1 << 14

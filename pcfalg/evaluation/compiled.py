@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from pcfalg.records.conditions import Condition, assumed
-from pcfalg.records.lock import SYMPY
-from pcfalg.records.scalars import ROUNDING
-from pcfalg.algebra.transform import kernels_in
+from pcfalg.algebra.atoms import atoms_in
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.errors import AccuracyError, Error, ModelError
-from pcfalg.inversion.grid import BeyondFloats, Estimate, Function
 from pcfalg.evaluation.plans import Plan
+from pcfalg.inversion.grid import BeyondFloats, Estimate, Function
+from pcfalg.models import occupied
+from pcfalg.records.conditions import Condition, assumed
+from pcfalg.records.lock import SYMPY
+from pcfalg.records.node import conditions, twin, widened
+from pcfalg.records.scalars import ROUNDING
 from pcfalg.tape.rounding import Cancellation
 from pcfalg.tape.tape import Scalars, Tape, instance, no_value
 
@@ -44,21 +46,21 @@ class Compiled:
         self.tape, self.dim = Tape(symbols), int(process.dim)
         given = set(symbols)  # one that drops out of the summary may be missing
         declared = [assumed(x, x) for x in symbols if x in process.free_symbols]
-        rules = dict.fromkeys(sum(declared, [*process._conditions, process._occupied]))
+        rules = dict.fromkeys(sum(declared, [*conditions(process), occupied(process)]))
         self.rules: list[tuple[Condition, int, int, int]] = [
             (rule, _SIDES.get(rule.relation[0], 0), self._slot(rule.value), self._slot(rule.bound))
             for rule in rules
             if rule.symbols <= given
         ]
         self.intensity = self._slot(
-            process.intensity if process._occupied.symbols <= given else sp.S.One
+            process.intensity if occupied(process).symbols <= given else sp.S.One
         )
         self.plan: Plan = summary._plan(self.tape, self.dim, lags, 500 if lags or slow else 40)
-        self.kernels = kernels = kernels_in(process)
-        self.by_quadrature = any(kernel._by_quadrature for kernel in kernels)
-        self.drifting = [x for x in kernels if not x._even and x.free_symbols <= given]
+        self.kernels = kernels = atoms_in(process)
+        self.by_quadrature = any(kernel.by_quadrature for kernel in kernels)
+        self.drifting = [x for x in kernels if not x.even and x.free_symbols <= given]
         for kernel in self.drifting:
-            kernel._instance(self.tape.add)
+            twin(kernel, self.tape.add)
 
     def _slot(self, expr: sp.Expr) -> int:
         return self.tape.slots[self.tape.add(expr)]
@@ -95,8 +97,8 @@ class Compiled:
         given = dict(zip(self.tape.inputs, map(float, values), strict=True))
         for kernel in self.kernels:
             with suppress(ArithmeticError, Error):
-                twin = instance(kernel, dict.fromkeys(kernel.free_symbols, 1.0) | given)
-                if min(twin._prepared(DOUBLE, self.dim, 1)._lengths()) < 1e-250 ** (1 / self.dim):
+                numeric = instance(kernel, dict.fromkeys(kernel.free_symbols, 1.0) | given)
+                if min(numeric.prepared(DOUBLE, self.dim, 1).lengths()) < 1e-250 ** (1 / self.dim):
                     return True
         return False
 
@@ -136,7 +138,7 @@ class Variants:
             with SYMPY:
                 whole = {s: int(x) if x % 1 == 0 else x for s, x in shape.items()}
                 summary = self.summary.subs(whole)
-                summary = summary._widened(digits) if digits else summary
+                summary = widened(summary, digits) if digits else summary
                 if key not in self._known:
                     self._known[key] = Compiled(summary, self.symbols, self.lags, slow)
         return self._known[key]

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from pcfalg.records.lock import SYMPY
-from pcfalg.records.node import check_names, names
-from pcfalg.records.scalars import Scalar, is_scalar
-from pcfalg.algebra.transform import kernels_in
+from pcfalg.algebra.atoms import atoms_in
 from pcfalg.errors import AccuracyError, InputError, ModelError
-from pcfalg.kernels import Symbolic
 from pcfalg.evaluation.arrays import holds_a_mask, masked, refuse_times
 from pcfalg.evaluation.compiled import Variants
 from pcfalg.evaluation.precision import Call
+from pcfalg.kernels import Symbolic
+from pcfalg.records.lock import SYMPY
+from pcfalg.records.node import check_names, descendants, names
+from pcfalg.records.scalars import Scalar, is_scalar
 from pcfalg.tape.tape import evaluate
 
 
@@ -49,7 +49,7 @@ class Evaluator:
 
     @cached_property
     def _at_lags(self) -> Variants | None:
-        if all(kernel._isotropic for kernel in kernels_in(self._summary)):
+        if all(kernel.isotropic for kernel in atoms_in(self._summary)):
             return None
         with SYMPY:
             return Variants(self._summary, self._symbols, lags=True)
@@ -162,7 +162,7 @@ def _check_request(summary: Any, symbols: Sequence[sp.Symbol], tol: float) -> No
         raise ModelError(
             f"No value is given for {names(unbound)}: use .subs(), or list it in .lambdify()."
         )
-    if abstract := [kernel.name for kernel in kernels_in(summary) if isinstance(kernel, Symbolic)]:
+    if abstract := [x.name for x in descendants(summary) if isinstance(x, Symbolic)]:
         raise ModelError(
             f"The kernel {abstract[0]} is abstract: specialise it first, as in "
             f".subs({{{abstract[0]}: kernels.Gaussian(0.1)}})."

@@ -7,14 +7,15 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pcfalg.algebra.ring import Expression, split_constant, zero
-from pcfalg.records.node import descendants
+from pcfalg.algebra.atoms import Reading
+from pcfalg.algebra.ring import Measure, split_constant, zero
+from pcfalg.evaluation.program import Program, Transform
+from pcfalg.evaluation.terms import separate
 from pcfalg.inversion.directions import anisotropic_part, at_lags
 from pcfalg.inversion.grid import Estimate, Function, converge, total
 from pcfalg.inversion.radial import Inversion
-from pcfalg.evaluation.program import Program, Transform
+from pcfalg.records.node import descendants
 from pcfalg.tape.tape import Scalars, Tape
-from pcfalg.evaluation.terms import separate
 
 
 class Plan(Protocol):
@@ -31,7 +32,7 @@ class PairPlan:
     """1 + h, read as its "density" g, its "mean" K / (volume of the ball), or "at" lags."""
 
     def __init__(
-        self, reduced: Expression, reading: str, tape: Tape, dim: int, max_terms: int
+        self, reduced: Measure, reading: Reading, tape: Tape, dim: int, max_terms: int
     ) -> None:
         constant, function = split_constant(reduced)
         self.level, self.reading, self.dim = tape.add(1 + constant), reading, dim
@@ -77,7 +78,7 @@ class SpectrumPlan:
 
     route = "Fourier transform"
 
-    def __init__(self, scaled: Expression, reading: str, tape: Tape, dim: int) -> None:
+    def __init__(self, scaled: Measure, reading: Reading, tape: Tape, dim: int) -> None:
         self.program, self.reading = Program(split_constant(scaled)[1], tape, dim), reading
         # A transform that oscillates for ever cannot be tabulated on a logarithmic grid.
         self.table_from = 8192 if self.program.smooth and reading != "at" else np.inf

@@ -12,9 +12,10 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.errors import AccuracyError, InputError
 from pcfalg.evaluation.compiled import Variants
-from pcfalg.inversion.grid import BeyondFloats, Estimate
-from pcfalg.tape.tape import evaluate
 from pcfalg.evaluation.table import in_blocks, tabulated
+from pcfalg.inversion.grid import BeyondFloats, Estimate
+from pcfalg.records.node import twin
+from pcfalg.tape.tape import evaluate
 
 _MOST_DIGITS = 64
 
@@ -45,7 +46,7 @@ class Call:
     def _depth(self) -> int:
         """How often to halve an octave so that a table cannot step over a narrow ring."""
         compiled = self.ready.compiled
-        spans = [kernel._instance(self.ready.scalars)._lengths() for kernel in compiled.drifting]
+        spans = [twin(kernel, self.ready.scalars).lengths() for kernel in compiled.drifting]
         pieces = max([8 if compiled.by_quadrature else 1, *(max(x) / min(x) for x in spans)])
         return math.ceil(math.log2(pieces))
 

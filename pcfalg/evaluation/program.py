@@ -9,15 +9,15 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from pcfalg.algebra.atoms import Atom, atoms_in
 from pcfalg.algebra.expectation import Expectation
-from pcfalg.algebra.ring import Combination, Convolution, Delta, Expression, operands
 from pcfalg.algebra.geometric import Geometric, unroll
-from pcfalg.records.graph import postorder
-from pcfalg.algebra.atoms import Alias, Kernel
-from pcfalg.algebra.transform import kernels_in
+from pcfalg.algebra.ring import Alias, Combination, Convolution, Delta, Measure, operands
 from pcfalg.errors import AccuracyError
 from pcfalg.inversion.grid import TOO_HARD
 from pcfalg.laws.quadrature import LawRule
+from pcfalg.records.graph import postorder
+from pcfalg.records.node import fields, twin
 from pcfalg.tape.tape import Scalars, Tape
 
 Reader = Callable[[Any, bool], tuple[Any, Any]]
@@ -41,10 +41,10 @@ class Bound(NamedTuple):
 class Program:
     """An expression without a constant, with its scalars compiled onto `tape`."""
 
-    def __init__(self, expression: Expression, tape: Tape, dim: int, drop: bool = False) -> None:
+    def __init__(self, expression: Measure, tape: Tape, dim: int, drop: bool = False) -> None:
         self.dim, self.nodes = dim, list(postorder([expression], operands))
         place = {node: index for index, node in enumerate(self.nodes)}
-        self.operands = [[place[operand] for operand in node._operands] for node in self.nodes]
+        self.operands = [[place[operand] for operand in node.operands] for node in self.nodes]
         self.drops = [False] * (len(self.nodes) - 1) + [drop]
         for index in reversed(range(len(self.nodes))):
             node = self.nodes[index]
@@ -56,7 +56,7 @@ class Program:
         self.steps = list(
             zip(map(_binder, self.nodes), self.nodes, slots, self.operands, self.drops, strict=True)
         )
-        self.means: dict[Expression, tuple[LawRule, Tape, Program, Any]] = {}
+        self.means: dict[Measure, tuple[LawRule, Tape, Program, Any]] = {}
         for node, needs_drop in zip(self.nodes, self.drops, strict=True):
             if isinstance(node, Expectation):
                 outer = [symbol for symbol in tape.inputs if symbol != node.law.symbol]
@@ -64,12 +64,12 @@ class Program:
                 body = Program(node.body, inner, dim, needs_drop)
                 mass = tape.add(node.mass()) if needs_drop else None
                 self.means[node] = LawRule(node.law, tape.inputs), inner, body, mass
-            elif isinstance(node, Kernel):
-                node._instance(tape.add)
-        kernels = kernels_in(expression)
-        self.isotropic = dim == 1 or all(kernel._isotropic for kernel in kernels)
-        self.by_quadrature = bool(self.means) or any(x._by_quadrature for x in kernels)
-        self.smooth = not self.means and all(kernel._smooth for kernel in kernels)
+            elif isinstance(node, Atom):
+                twin(node, tape.add)
+        kernels = atoms_in(expression)
+        self.isotropic = dim == 1 or all(kernel.isotropic for kernel in kernels)
+        self.by_quadrature = bool(self.means) or any(x.by_quadrature for x in kernels)
+        self.smooth = not self.means and all(kernel.smooth for kernel in kernels)
         """Whether one pass of the inversion is sure to reach working precision."""
 
 
@@ -113,9 +113,9 @@ class Transform:
             raise AccuracyError(TOO_HARD)
 
         def reader(kernel: Any, drop: bool) -> tuple[Any, Any]:
-            if dim > 1 and not kernel._isotropic:
+            if dim > 1 and not kernel.isotropic:
                 return 0 * k, 1
-            return kernel._transform(xp, k, dim), kernel._drop(xp, k, dim) if drop else None
+            return kernel.transform(xp, k, dim), kernel.drop(xp, k, dim) if drop else None
 
         return reader
 
@@ -124,26 +124,26 @@ class Transform:
         radial = self.radial(k)
 
         def reader(kernel: Any, drop: bool) -> tuple[Any, Any]:
-            if kernel._isotropic:
+            if kernel.isotropic:
                 return radial(kernel, drop)
-            value = kernel._transform_at(self.xp, vector)
-            if drop and k.min() * min(kernel._lengths()) < 0.3:
-                return value, kernel._drop_at(self.xp, vector)
+            value = kernel.transform_at(self.xp, vector)
+            if drop and k.min() * min(kernel.lengths()) < 0.3:
+                return value, kernel.drop_at(self.xp, vector)
             return value, 1 - value if drop else None
 
         return reader
 
     def lengths(self) -> tuple[float, float]:
-        found = [x for kernel in self.kernels + self.random_kernels for x in kernel._lengths()] or [
+        found = [x for kernel in self.kernels + self.random_kernels for x in kernel.lengths()] or [
             1
         ]
         # The ulps count convolutions, and a high power is that much wider than its kernel.
         return float(min(found)), float(max(found)) * max(1, self.ulps / 32)
 
-    def _kernel(self, node: Kernel, numbers: list[Any], places: list[int], drop: bool) -> Bound:
-        twin = self.scalars.twin(node, self.dim, self.resolution)
-        self.kernels.append(twin)
-        return Bound(1, 1, lambda values, drops, reader: reader(twin, drop))
+    def _kernel(self, node: Atom, numbers: list[Any], places: list[int], drop: bool) -> Bound:
+        numeric = self.scalars.twin(node, self.dim, self.resolution)
+        self.kernels.append(numeric)
+        return Bound(1, 1, lambda values, drops, reader: reader(numeric, drop))
 
     def _delta(self, node: Delta, numbers: list[Any], places: list[int], drop: bool) -> Bound:
         return Bound(1, 0, lambda values, drops, reader: (1, 0))
@@ -263,14 +263,14 @@ def _same_as(place: int) -> Step:
     return lambda values, drops, reader: (values[place], drops[place])
 
 
-def _scalars(node: Expression) -> list[Any]:
+def _scalars(node: Measure) -> list[Any]:
     """The scalars that a node's binder gets, in order."""
     if isinstance(node, Combination):
         return [coefficient for coefficient, _ in node.parts]
     if isinstance(node, Convolution):
         return [power for _, power in node.factors]
     finite = isinstance(node, Geometric) and not node.infinite
-    return [node._fields[name] for name in ("n", "start", "ratio", "inflow")] if finite else []
+    return [fields(node)[name] for name in ("n", "start", "ratio", "inflow")] if finite else []
 
 
 def _mix(weights: list[tuple[int, Any]], values: list[Any]) -> Any:
@@ -281,14 +281,14 @@ def _mix(weights: list[tuple[int, Any]], values: list[Any]) -> Any:
     return 0 if mixed is None else mixed
 
 
-def _binder(node: Expression) -> Any:
+def _binder(node: Measure) -> Any:
     if isinstance(node, Geometric):
         return Transform._series if node.infinite else Transform._finite_series
     return next(method for kind, method in _BINDERS.items() if isinstance(node, kind))
 
 
 _BINDERS = {
-    Kernel: Transform._kernel,
+    Atom: Transform._kernel,
     Delta: Transform._delta,
     Alias: Transform._alias,
     Combination: Transform._combination,

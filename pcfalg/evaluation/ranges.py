@@ -5,17 +5,18 @@ from typing import Any
 import numpy as np
 
 from pcfalg.algebra.ring import split_constant
-from pcfalg.records.scalars import k
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.evaluation.program import Program, Transform
+from pcfalg.models import reduced
+from pcfalg.records.scalars import k
 from pcfalg.tape.tape import Scalars, Tape
 
 
 def plotting_range(summary: Any) -> Any:
     """From 0 to a little past where g, or the spectrum, has come within 2% of its limit."""
     process, tape = summary.process, Tape([])
-    program = Program(split_constant(process.reduced_pcf)[1], tape, int(process.dim))
+    program = Program(split_constant(reduced(process))[1], tape, int(process.dim))
     shortest, longest = Transform(program, Scalars(tape, [], DOUBLE, multi(30)), 1e-3).lengths()
     if spectral := summary._argument == k:
         shortest, longest = 1 / longest, 1 / shortest

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pcfalg.algebra.closed import merged, unfolded
+from pcfalg.algebra.atoms import Atom, Reading, merged
+from pcfalg.algebra.closed import unfolded
 from pcfalg.algebra.expansion import distribute
 from pcfalg.algebra.expectation import Expectation
-from pcfalg.algebra.ring import Expression, combine, factors, parts
-from pcfalg.algebra.atoms import Kernel
+from pcfalg.algebra.ring import Measure, combine, factors, parts
 from pcfalg.algebra.series import Indexed
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import LimitError, NoClosedForm
 from pcfalg.inversion.grid import Estimate, converge
 from pcfalg.laws.quadrature import LawRule, average
+from pcfalg.records.node import twin
 from pcfalg.tape.tape import Scalars, Tape
 
 
@@ -26,7 +27,7 @@ class Term:
     """coefficient × kernel, read as its "density", its "mean" over a ball, or "at" a vector."""
 
     def __init__(
-        self, coefficient: sp.Expr, kernel: Kernel, reading: str, tape: Tape, dim: int
+        self, coefficient: sp.Expr, kernel: Atom, reading: Reading, tape: Tape, dim: int
     ) -> None:
         self.coefficient, self.kernel, self.reading, self.dim = (
             tape.add(coefficient),
@@ -34,7 +35,7 @@ class Term:
             reading,
             dim,
         )
-        kernel._instance(tape.add)
+        twin(kernel, tape.add)
 
     def __call__(self, scalars: Scalars, r: Any, goal: float) -> Estimate:
         if not (weight := scalars(self.coefficient)):
@@ -48,26 +49,26 @@ class Term:
             )
             return Estimate(value, 64 * scalars.xp.eps * abs(value))
 
-        if not self.kernel._by_quadrature:
+        if not self.kernel.by_quadrature:
             return compute(1, r)
         return converge(lambda resolution, wanted: compute(resolution, r[wanted]), len(r), goal)
 
-    def read(self, xp: Any, twin: Any, r: Any) -> Any:
+    def read(self, xp: Any, kernel: Any, r: Any) -> Any:
         if self.reading == "at":
-            return twin._density_at(xp, list(np.moveaxis(r, -1, 0)))
+            return kernel.density_at(xp, list(np.moveaxis(r, -1, 0)))
         if self.reading == "density":
-            return twin._density(xp, r, self.dim)
+            return kernel.density(xp, r, self.dim)
         volume = r**self.dim * xp.ball_volume(self.dim)
         if xp is DOUBLE and volume.flat[volume.argmin()] < 1e-250:  # the mass may have underflowed
             volume[volume < 1e-250] = np.nan
-        return twin._cdf(xp, r, self.dim) / volume
+        return kernel.cdf(xp, r, self.dim) / volume
 
 
 class RandomTerm:
     """The expectation of a term over one law, by quadrature that breaks at the term's kinks."""
 
     def __init__(
-        self, law: Any, coefficient: sp.Expr, kernel: Kernel, reading: str, tape: Tape, dim: int
+        self, law: Any, coefficient: sp.Expr, kernel: Atom, reading: Reading, tape: Tape, dim: int
     ) -> None:
         self.rule, self.inner = LawRule(law, tape.inputs), Tape([*tape.inputs, law.symbol])
         self.term, self.kernel = Term(coefficient, kernel, reading, self.inner, dim), kernel
@@ -80,7 +81,7 @@ class RandomTerm:
             rule = self.rule(xp, inputs, resolution, [x[wanted] for x in cuts])
             nodes, weights, _ = rule
             bound = Scalars(self.inner, [*inputs, nodes], xp)
-            values = self.term.read(xp, self.kernel._instance(bound), r[wanted][:, None])
+            values = self.term.read(xp, twin(self.kernel, bound), r[wanted][:, None])
             values = values * bound(self.term.coefficient)
             terms = np.where(weights > 0, values * weights, 0)
             value, error = average(xp, values, rule)
@@ -99,8 +100,8 @@ class RandomTerm:
         """For each edge of the kernel, the value of the symbol that puts it at r, by bisection."""
 
         def edges(x: Any) -> list[Any]:
-            twin = self.kernel._instance(Scalars(self.inner, [*inputs, x], xp))
-            return [edge + 0 * x for edge in twin._edges()]
+            kernel = twin(self.kernel, Scalars(self.inner, [*inputs, x], xp))
+            return [edge + 0 * x for edge in kernel.edges()]
 
         nodes, cuts = self.rule(xp, inputs, 1).nodes, []
         for number, edge in enumerate(edges(nodes)):
@@ -117,8 +118,8 @@ class RandomTerm:
 
 
 def separate(
-    expression: Expression, reading: str, tape: Tape, dim: int, limit: int
-) -> tuple[list[Term | RandomTerm], Expression]:
+    expression: Measure, reading: Reading, tape: Tape, dim: int, limit: int
+) -> tuple[list[Term | RandomTerm], Measure]:
     """The terms with a closed form among the short expansions in `expression`, and the rest."""
     terms: list[Term | RandomTerm] = []
     rest = []
@@ -129,7 +130,7 @@ def separate(
     return terms, combine(rest)
 
 
-def _opened(expression: Expression, limit: int) -> Expression:
+def _opened(expression: Measure, limit: int) -> Measure:
     """The expansion if it is short; otherwise that of each part whose own is."""
     try:
         return distribute(expression, limit, multiply_out=False)
@@ -140,11 +141,11 @@ def _opened(expression: Expression, limit: int) -> Expression:
 
 
 def _closed(
-    coefficient: sp.Expr, part: Expression, reading: str, tape: Tape, dim: int
+    coefficient: sp.Expr, part: Measure, reading: Reading, tape: Tape, dim: int
 ) -> list[Term | RandomTerm] | None:
     atoms = dict(factors(part))
     if not all(
-        isinstance(atom, Kernel | Expectation) and power.is_Integer for atom, power in atoms.items()
+        isinstance(atom, Atom | Expectation) and power.is_Integer for atom, power in atoms.items()
     ):
         return None
     if sum(power for atom, power in atoms.items() if isinstance(atom, Expectation)) > 1:
@@ -157,12 +158,12 @@ def _closed(
     for laws, term in monomials:
         kernel = (
             merged(term.powers, sp.Integer(dim))
-            if all(getattr(x, "_stable", False) for x in term.powers)
+            if all(getattr(x, "stable", False) for x in term.powers)
             else None
         )
-        if not isinstance(kernel, Kernel) or len(laws) > 1 or not kernel._computes(reading, dim):
+        if not isinstance(kernel, Atom) or len(laws) > 1 or not kernel.computes(reading, dim):
             return None
-        if laws and kernel._by_quadrature:
+        if laws and kernel.by_quadrature:
             return None
         found.append((laws, term.coefficient, kernel))
     return [

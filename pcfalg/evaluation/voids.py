@@ -5,36 +5,24 @@ each sibling does with the probability P(c, r) that the kernel gives to the ball
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from pcfalg.algebra.atoms import Atom, atom, atoms_in
+from pcfalg.algebra.expansion import MAX_TERMS, distribute
 from pcfalg.algebra.ring import parts
-from pcfalg.laws.marks import Finite, Law, Marks
-from pcfalg.algebra.transform import kernels_in
 from pcfalg.arithmetic.rules import double_exponential
+from pcfalg.counts.base import no_sibling
 from pcfalg.errors import NoClosedForm
-from pcfalg.kernels import Gaussian
 from pcfalg.inversion.grid import Estimate, Function, converge
+from pcfalg.kernels import Gaussian
+from pcfalg.laws.marks import Finite, Law
 from pcfalg.laws.quadrature import LawRule
+from pcfalg.models import Source
+from pcfalg.records.node import twin
 from pcfalg.tape.tape import Formula, Scalars, Tape
-
-
-class Source(NamedTuple):
-    """Clusters on Poisson centres, or without a kernel a Poisson process.
-
-    The intensity is that of the points, given the marks, after each was kept with `survival`.
-    """
-
-    intensity: sp.Expr
-    kernel: Any = None
-    count: Any = None
-    marks: Marks | None = None
-    survival: sp.Expr = sp.S.One
-
-    def thinned(self, p: sp.Expr) -> "Source":
-        return self._replace(intensity=self.intensity * p, survival=self.survival * p)
 
 
 class VoidPlan:
@@ -69,9 +57,9 @@ class _Clusters:
         self.tape = Tape(symbols)
         self.members = list(_members(source.kernel, dim)) if source.kernel else []
         for node in (
-            (source.count, *(kernel for _, kernel in self.members)) if source.kernel else ()
+            (source.sizes, *(kernel for _, kernel in self.members)) if source.kernel else ()
         ):
-            node._instance(self.tape.add)
+            twin(node, self.tape.add)
         for scalar in (source.intensity, source.survival, *(weight for weight, _ in self.members)):
             self.tape.add(scalar)
 
@@ -104,9 +92,9 @@ class _Clusters:
         if r == 0:
             return xp.number(1)
         marks = sorted(
-            {xp.number(x) for _, kernel in members for x in (*kernel._lengths(), *kernel._edges())}
+            {xp.number(x) for _, kernel in members for x in (*kernel.lengths(), *kernel.edges())}
         )
-        edges = [0, *(edge for _, kernel in members for edge in kernel._edges())]
+        edges = [0, *(edge for _, kernel in members for edge in kernel.edges())]
         ends = sorted({0, *marks, *(abs(r + sign * edge) for edge in edges for sign in (1, -1))})
         rule = double_exponential(
             xp, [*(end / marks[-1] for end in ends), xp.inf], resolution, 2.5 * xp.digits + 30
@@ -118,7 +106,7 @@ class _Clusters:
         c, mass = c[mass > xp.eps**2], mass[mass > xp.eps**2]
         within = sum(w * _within(xp, kernel, c, r, dim, resolution) for w, kernel in members)
         chance = np.minimum(within, 1) * scalars(self.source.survival)
-        return 1 - (mass * (1 - self.source.count._instance(scalars)._no_sibling(xp, chance))).sum()
+        return 1 - (mass * (1 - no_sibling(twin(self.source.sizes, scalars), xp, chance))).sum()
 
 
 def _outcomes(law: Law, inputs: tuple[sp.Symbol, ...]) -> Any:
@@ -134,26 +122,26 @@ def _outcomes(law: Law, inputs: tuple[sp.Symbol, ...]) -> Any:
 
 def _members(kernel: Any, dim: int) -> Any:
     """The components of a mixture. A drift moves a cluster as a whole, which J does not see."""
-    if isinstance(kernel, Gaussian) and not kernel._even:
-        kernel = Gaussian(kernel.sigma, cov=kernel.cov)
-    if dim > 1 and not all(member._isotropic for member in kernels_in(kernel)):
+    if isinstance(kernel, Atom) and isinstance(kernel.kernel, Gaussian):
+        kernel = atom(Gaussian(kernel.kernel.sigma, cov=kernel.kernel.cov))
+    if dim > 1 and not all(member.isotropic for member in atoms_in(kernel)):
         raise NoClosedForm(
             f"No formula for J is implemented for {kernel!r}, which is not isotropic."
         )
-    return parts(kernel.expand())
+    return parts(distribute(kernel, MAX_TERMS))
 
 
 def _shell(xp: Any, kernel: Any, t: Any, dim: int) -> Any:
     """The density of the length of a displacement; on the line, twice that of its value."""
-    density = kernel._density(xp, abs(t) if kernel._even else t, dim)
+    density = kernel.density(xp, abs(t) if kernel.even else t, dim)
     return np.where(density < xp.inf, density, 0) * t ** (dim - 1) * (dim * xp.ball_volume(dim))
 
 
 def _within(xp: Any, kernel: Any, c: Any, r: Any, dim: int, resolution: int) -> Any:
     """P(c, r): over the lengths t of a displacement, the share of directions that hit the ball."""
-    if (known := kernel._within(xp, abs(c), r, dim)) is not None:
+    if (known := kernel.within(xp, abs(c), r, dim)) is not None:
         return known
-    breaks = sorted({xp.number(x) for x in (*kernel._lengths(), *kernel._edges())})
+    breaks = sorted({xp.number(x) for x in (*kernel.lengths(), *kernel.edges())})
     if dim == 1:
         lower, inner = c - r, [0 * c + x for x in (0, *breaks, *(-x for x in breaks))]
     else:

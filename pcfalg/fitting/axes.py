@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pcfalg.records.conditions import Condition
-from pcfalg.records.node import Node
-from pcfalg.records.scalars import symbols_of
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import ModelError
 from pcfalg.fitting.roles import Ranges, Role, Slot, slots_in
 from pcfalg.fitting.roots import crossings
+from pcfalg.records.conditions import Condition
+from pcfalg.records.node import Node
+from pcfalg.records.scalars import symbols_of
 from pcfalg.tape.tape import Formula
 
 _INSET = 1e-7

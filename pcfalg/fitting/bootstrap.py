@@ -9,12 +9,12 @@ import numpy as np
 import sympy as sp
 
 from pcfalg.errors import InputError, ModelError
+from pcfalg.evaluation.evaluator import Evaluator
 from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.settings import Settings, number
 from pcfalg.fitting.solution import compile_K, solve
 from pcfalg.fitting.space import parameters_of
 from pcfalg.fitting.tables import BySymbol, as_markdown
-from pcfalg.evaluation.evaluator import Evaluator
 from pcfalg.patterns import Box
 from pcfalg.processes.base import Process
 from pcfalg.simulation import simulate

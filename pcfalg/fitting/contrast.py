@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.fitting.settings import Settings
 from pcfalg.estimators import estimate
+from pcfalg.fitting.settings import Settings
 from pcfalg.patterns import PointPattern
 from pcfalg.patterns.arrays import Floats
 

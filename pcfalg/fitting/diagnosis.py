@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from pcfalg.fitting.evidence import departs_from_poisson
 from pcfalg.fitting.search import Objective
 from pcfalg.fitting.solution import LARGEST_WHOLE, Solution
-from pcfalg.tape.tape import evaluate
 from pcfalg.patterns.arrays import Floats
 from pcfalg.processes.base import Process
+from pcfalg.tape.tape import evaluate
 
 NOT_IDENTIFIED = "not identified"
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from pcfalg.records.scalars import Scalar
 from pcfalg.errors import InputError, ModelError
 from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.diagnosis import diagnose
@@ -16,6 +15,7 @@ from pcfalg.fitting.tables import BySymbol
 from pcfalg.patterns import PointPattern
 from pcfalg.patterns.arrays import Floats
 from pcfalg.processes.base import Process, process
+from pcfalg.records.scalars import Scalar
 
 
 def fit(

@@ -11,9 +11,9 @@ from sympy.core.relational import Relational
 
 from pcfalg import kernels
 from pcfalg.algebra.ring import Combination, one
-from pcfalg.records.graph import fold
 from pcfalg.laws.marks import Distribution, Finite, Law, Marks
-from pcfalg.records.node import Node, children
+from pcfalg.records.graph import fold
+from pcfalg.records.node import Node, children, fields
 from pcfalg.records.scalars import r, substitute, symbols_of
 
 
@@ -87,8 +87,8 @@ def slots_in(model: Node) -> list[Slot]:
     """The slots that hold a free symbol. A random symbol gives way to its typical values."""
 
     def visit(node: Node, done: dict[Node, list[Slot]]) -> list[Slot]:
-        found = [*_own_slots(node), *(slot for child in node._children for slot in done[child])]
-        for marks in node._children:
+        found = [*_own_slots(node), *(slot for child in children(node) for slot in done[child])]
+        for marks in children(node):
             for law in reversed(marks.laws) if isinstance(marks, Marks) else ():
                 found = [typical for slot in found for typical in _typical(slot, law)]
         return [slot for slot in dict.fromkeys(found) if symbols_of(slot.value)]
@@ -107,7 +107,7 @@ def _typical(slot: Slot, law: Law) -> list[Slot]:
 
 @singledispatch
 def _own_slots(node: Node) -> Iterator[Slot]:
-    for name, field in node._fields.items():
+    for name, field in fields(node).items():
         for value in field if isinstance(field, tuple) else (field,):
             if name in _ROLE_OF_FIELD and isinstance(value, sp.Expr):
                 yield Slot(value, _ROLE_OF_FIELD[name])

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcfalg.records.node import names
 from pcfalg.errors import Error, ModelError
+from pcfalg.evaluation.evaluator import Evaluator
 from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.space import Point, Space
 from pcfalg.fitting.squares import least_squares
-from pcfalg.evaluation.evaluator import Evaluator
 from pcfalg.patterns.arrays import Floats
+from pcfalg.records.node import names
 
 _EVALUATIONS_PER_PARAMETER = 100
 _CUSHIONS = (1e-2, 3e-4, 1e-5)

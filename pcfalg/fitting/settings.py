@@ -7,14 +7,14 @@ from typing import Any
 
 import sympy as sp
 
-from pcfalg.records.node import check_names, names
-from pcfalg.records.scalars import is_scalar
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError
 from pcfalg.patterns import PointPattern
 from pcfalg.patterns.pattern import as_lengths
 from pcfalg.patterns.times import is_time
 from pcfalg.processes.base import Process
+from pcfalg.records.node import check_names, names
+from pcfalg.records.scalars import is_scalar
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from pcfalg.records.node import names
 from pcfalg.errors import ModelError
+from pcfalg.evaluation.evaluator import Evaluator
 from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.roles import plausible_ranges
 from pcfalg.fitting.search import Minimum, Objective, minimise
 from pcfalg.fitting.space import Space, parameters_of, rules_of
-from pcfalg.evaluation.evaluator import Evaluator
 from pcfalg.processes.base import Process
+from pcfalg.records.node import names
 
 LARGEST_WHOLE = 1024
 _SAME_COST = 1e-6

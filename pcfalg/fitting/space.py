@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from pcfalg.records.conditions import Condition, assumed
-from pcfalg.records.scalars import symbols_of
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.fitting.axes import axes_of
 from pcfalg.fitting.roles import Ranges
 from pcfalg.fitting.roots import crossings
-from pcfalg.tape.tape import Formula, Tape
 from pcfalg.patterns.arrays import Floats
 from pcfalg.processes.base import Process
+from pcfalg.records.conditions import Condition, assumed
+from pcfalg.records.node import conditions
+from pcfalg.records.scalars import symbols_of
+from pcfalg.tape.tape import Formula, Tape
 
 Values = Mapping[sp.Symbol, float]
 
@@ -42,7 +43,7 @@ def parameters_of(model: Process) -> list[sp.Symbol]:
 
 def rules_of(model: Process) -> list[Condition]:
     declared = (rule for symbol in parameters_of(model) for rule in assumed(symbol, symbol))
-    return list(dict.fromkeys([*model._conditions, *declared]))
+    return list(dict.fromkeys([*conditions(model), *declared]))
 
 
 class Space:

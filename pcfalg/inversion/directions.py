@@ -14,8 +14,8 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.rules import half_sphere, polar_angle, quadratic_form
 from pcfalg.arithmetic.window import window
 from pcfalg.errors import AccuracyError
-from pcfalg.inversion.grid import Estimate, grid_for
 from pcfalg.evaluation.program import Transform
+from pcfalg.inversion.grid import Estimate, grid_for
 
 Directions = tuple[list[Any], Any]
 """Coordinates and weights."""
@@ -25,27 +25,27 @@ Integrand = Callable[[list[Any], Any], Any]
 
 
 def _directional(transform: Transform) -> list[Any]:
-    return [x for x in transform.kernels + transform.random_kernels if not x._isotropic]
+    return [x for x in transform.kernels + transform.random_kernels if not x.isotropic]
 
 
 def cutoff(transform: Transform) -> float:
     """The frequency beyond which every kernel that depends on the direction is nil."""
-    shortest = min((min(kernel._lengths()) for kernel in _directional(transform)), default=1)
+    shortest = min((min(kernel.lengths()) for kernel in _directional(transform)), default=1)
     return math.sqrt(5 * transform.xp.digits + 8 * transform.dim) / float(shortest)
 
 
 def _symmetric_rule(transform: Transform) -> Callable[[int], Directions] | None:
     """A rule along one arc, if the anisotropy is one line of drift or one shape of ellipsoid."""
     xp, dim = transform.xp, transform.dim
-    kernels = [getattr(kernel, "kernel", kernel) for kernel in _directional(transform)]
-    if all(kernel._spherical for kernel in kernels) and (
-        axis := _common(xp, [x.mean for x in kernels])
-    ):
+    if not _directional(transform):
+        return None
+    covariances, drifts = zip(*(x.geometry() for x in _directional(transform)), strict=True)
+    if not any(covariances) and (axis := _common(xp, drifts)):
         least = min(range(dim), key=lambda i: abs(axis[i]))
         across = _unit(xp, [int(i == least) - x * axis[least] for i, x in enumerate(axis)])
         return lambda n: _arc(axis, across, *polar_angle(xp, dim, n))
-    even = xp is DOUBLE and all(kernel._even for kernel in kernels)
-    if even and (shape := _common(xp, [sum(x.cov, ()) for x in kernels])):
+    even = xp is DOUBLE and not any(drifts)
+    if even and (shape := _common(xp, [sum(x, ()) for x in covariances])):
         variances, axes = np.linalg.eigh(np.reshape(shape, (dim, dim)))
         return lambda n: _arc(axes[:, -1], axes[:, 0], *quadratic_form(tuple(variances), n))
     return None
@@ -56,7 +56,7 @@ def _unit(xp: Any, vector: Sequence[Any]) -> list[Any]:
     return [x / (norm or 1) for x in vector]
 
 
-def _common(xp: Any, vectors: list[Sequence[Any]]) -> list[Any] | None:
+def _common(xp: Any, vectors: Sequence[Sequence[Any]]) -> list[Any] | None:
     """The unit vector to which all are parallel."""
     units = np.array([_unit(xp, vector) for vector in vectors if any(vector)])
     if not len(units) or (abs(units - np.outer(units @ units[0], units[0])) > 8 * xp.eps).any():

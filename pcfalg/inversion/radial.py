@@ -12,13 +12,13 @@ from functools import partial
 from typing import Any
 
 from pcfalg.arithmetic.window import window
+from pcfalg.evaluation.program import Program, Transform
 from pcfalg.inversion.directions import anisotropic_part, cutoff
 from pcfalg.inversion.filter import invert
 from pcfalg.inversion.grid import Estimate, Function, Grid, Samples, converge, grid_for, total
-from pcfalg.evaluation.program import Program, Transform
 from pcfalg.inversion.resonance import Resonance
-from pcfalg.tape.tape import Scalars
 from pcfalg.inversion.waves import TooManyWaves
+from pcfalg.tape.tape import Scalars
 
 
 class Inversion:
@@ -110,12 +110,12 @@ class Inversion:
         """Whether the kernels without edges are known not to oscillate."""
         kernels = self.first.kernels + self.first.random_kernels
         left_out = self.first.dim > 1
-        return all(x._edges() or x._smooth or (left_out and not x._isotropic) for x in kernels)
+        return all(x.edges() or x.smooth or (left_out and not x.isotropic) for x in kernels)
 
     def _prepare(self, groups: list[list[int]], number: int, resolution: int) -> Function:
         cut, transform = window(self.xp), self.transform(resolution)
         members = [[transform.kernels[index] for index in group] for group in groups]
-        scales = [min(kernel._wave_scale() for kernel in group) for group in members]
+        scales = [min(kernel.wave_scale() for kernel in group) for group in members]
 
         def share(k: Any) -> Any:
             faded_in = math.prod(cut.rest(k * scale) for scale in scales[:number])
@@ -123,8 +123,8 @@ class Inversion:
 
         refinement, cap, spread = 2 * resolution, math.inf, 0.0
         if number < len(groups):  # the next group oscillates, with several harmonics
-            reach = max(max(kernel._edges()) for kernel in members[number])
-            first = min(self.first.kernels[index]._wave_scale() for index in groups[number])
+            reach = max(max(kernel.edges()) for kernel in members[number])
+            first = min(self.first.kernels[index].wave_scale() for index in groups[number])
             refinement = 8 * resolution * 2 ** round(math.log2(reach / first))
             cap, spread = cut.end / float(scales[number]), 12 * float(reach)
         grid = grid_for(self.xp, transform.dim, refinement, self.goal)
@@ -157,13 +157,13 @@ class Inversion:
 
 def _groups(transform: Transform) -> list[list[int]]:
     """The kernels with edges, by index, in groups of like size from the largest down."""
-    if any(kernel._edges() for kernel in transform.random_kernels):
+    if any(kernel.edges() for kernel in transform.random_kernels):
         return []
-    rough = [index for index, kernel in enumerate(transform.kernels) if kernel._edges()]
+    rough = [index for index, kernel in enumerate(transform.kernels) if kernel.edges()]
     groups: list[list[int]] = []
     largest = math.inf
-    for index in sorted(rough, key=lambda index: -transform.kernels[index]._wave_scale()):
-        if (scale := transform.kernels[index]._wave_scale()) < largest / 4:
+    for index in sorted(rough, key=lambda index: -transform.kernels[index].wave_scale()):
+        if (scale := transform.kernels[index].wave_scale()) < largest / 4:
             groups.append([])
             largest = scale
         groups[-1].append(index)

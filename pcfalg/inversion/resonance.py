@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from pcfalg.arithmetic.window import window
-from pcfalg.inversion.grid import Estimate, Grid
 from pcfalg.evaluation.program import Transform
+from pcfalg.inversion.grid import Estimate, Grid
 from pcfalg.inversion.waves import Basis, Waves
 
 
@@ -40,14 +40,14 @@ class Resonance:
         self._cover(scale / (1e6 if self.xp.digits <= 16 else 2))
 
     def _waves(self, k: Any) -> Waves:
-        edges = sorted({edge for kernel in self.split for edge in kernel._edges()})
+        edges = sorted({edge for kernel in self.split for edge in kernel.edges()})
         settled = min(int(np.searchsorted(k, 0.8 * self.cut.centre / self.scale)), len(k) - 1)
         basis, radial = Basis(edges, settled, self.xp.eps), self.transform.radial(k)
 
         def reader(kernel: Any, drop: bool) -> tuple[Any, Any]:
             if not any(kernel is member for member in self.split):
                 return radial(kernel, drop)
-            value = basis.real_part(kernel._waves(self.xp, k, self.grid.dim))
+            value = basis.real_part(kernel.waves(self.xp, k, self.grid.dim))
             return value, 1 - value
 
         return (Waves(basis, {}) + self.transform.at(reader)) * self.share(k)

@@ -1,49 +1,52 @@
 """The uniform density on a ball, and the lens in which two balls overlap."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Self
 
+import numpy as np
 import sympy as sp
 
-from pcfalg.records.conditions import positive
-from pcfalg.algebra.atoms import Arithmetic, Factor, Kernel, Values
-from pcfalg.records.scalars import Scalar, scalar
+from pcfalg.algebra.atoms import Closed, Edged, Factor, Overlapping, Reading
+from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
+from pcfalg.kernels.base import Kernel
 from pcfalg.kernels.sampling import at_distance
+from pcfalg.records.conditions import positive
+from pcfalg.records.scalars import Scalar, scalar
 
 
-class Ball(Kernel):
+class Ball(Kernel, Closed, Edged, Overlapping):
     """The uniform density on the closed ball of a radius: the kernel of Matérn's cluster process.
 
     >>> (kernels.Ball(1) ** 2).closed_form(1)
     Piecewise((1/2 - r/4, r < 2), (0, True))
     """
 
-    radius: Any
+    radius: Values
 
     def __init__(self, radius: Scalar) -> None:
         self._init(radius=scalar(radius, "radius"))
         self._require(*positive("radius", self.radius))
 
-    def _density(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
+    def _density(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         return xp.where(r <= self.radius, 1 / (xp.ball_volume(dim) * self.radius**dim), 0)
 
-    def _cdf(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
+    def _cdf(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         return xp.where(r <= self.radius, (r / self.radius) ** dim, 1)
 
-    def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+    def _transform(self, xp: Arithmetic, k: Values, dim: Values) -> Values:
         return xp.wave(xp.half(dim), k * self.radius)
 
-    def _drop(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+    def _drop(self, xp: Numeric, k: Values, dim: Values) -> Values:
         return xp.wave_drop(xp.half(dim), k * self.radius)
 
-    def _within(self, xp: Arithmetic, c: Values, r: Values, dim: int) -> Values:
+    def _within(self, xp: Numeric, c: Values, r: Values, dim: int) -> Values:
         return _overlap(xp, c, self.radius, r, dim) * xp.ball_volume(dim) * r**dim
 
-    def _waves(self, xp: Arithmetic, k: Values, dim: int) -> Mapping[Any, Values]:
+    def _waves(self, xp: Numeric, k: Values, dim: int) -> Mapping[Values, Values]:
         return {self.radius: xp.hankel(xp.half(dim), k * self.radius)}
 
     @classmethod
-    def _merge(cls, factors: Sequence[Factor], dim: sp.Expr) -> Kernel | None:
+    def _merge(cls, factors: Sequence[Factor[Self]], dim: sp.Expr) -> Kernel | None:
         if not all(power in (1, 2) for _, power, _ in factors):
             return None
         balls = [kernel for kernel, power, _ in factors for _ in range(power)]
@@ -51,30 +54,28 @@ class Ball(Kernel):
             return None
         return balls[0] if len(balls) == 1 else Lens(balls[0].radius, balls[1].radius)
 
-    def _lengths(self) -> Sequence[Values]:
+    def _edges(self) -> Sequence[Values]:
         return [self.radius]
 
-    _edges = _lengths
-
-    def _sample(self, rng: Any, n: int, dim: int) -> Values:
+    def _sample(self, rng: np.random.Generator, n: int, dim: int) -> Values:
         return at_distance(rng, self.radius * rng.random(n) ** (1 / dim), dim)
 
 
-class Lens(Kernel):
+class Lens(Kernel, Edged):
     """Ball(a) * Ball(b): the volume that two balls share, over the product of their volumes."""
 
-    a: Any
-    b: Any
+    a: Values
+    b: Values
     _equal: bool
 
     def __init__(self, a: sp.Expr, b: sp.Expr) -> None:
         self._init(a=a, b=b)
         self._set(_equal=a == b)
 
-    def _computes(self, reading: str, dim: int) -> bool:
+    def _computes(self, reading: Reading, dim: int) -> bool:
         return reading != "mean" or self._equal
 
-    def _density(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
+    def _density(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         a, b, volume = self.a, self.b, xp.ball_volume(dim)
         if self._equal:
             return xp.where(
@@ -82,7 +83,7 @@ class Lens(Kernel):
             )
         return _overlap(xp, r, a, b, dim)
 
-    def _cdf(self, xp: Arithmetic, r: Values, dim: Any) -> Values | None:
+    def _cdf(self, xp: Arithmetic, r: Values, dim: Values) -> Values | None:
         if not self._equal:
             return None
         x, half = r / (2 * self.a), xp.half(dim + 1)
@@ -94,7 +95,7 @@ class Lens(Kernel):
         return [self.a + self.b] if self._equal else [self.a + self.b, abs(self.a - self.b)]
 
 
-def _overlap(xp: Arithmetic, r: Values, a: Values, b: Values, dim: Any) -> Values:
+def _overlap(xp: Arithmetic, r: Values, a: Values, b: Values, dim: Values) -> Values:
     """The density of Lens(a, b): two caps, unless one ball lies within the other."""
     volume = xp.ball_volume(dim)
     nested, safe = r <= abs(a - b), r if xp.exact else xp.where(r > 0, r, a)

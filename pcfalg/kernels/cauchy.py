@@ -1,22 +1,24 @@
 """The Cauchy density, and the Student densities of which it is one."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Self
 
 import numpy as np
 import sympy as sp
 
-from pcfalg.records.conditions import positive
-from pcfalg.algebra.atoms import Arithmetic, Factor, Kernel, Values
-from pcfalg.records.scalars import Scalar, scalar
+from pcfalg.algebra.atoms import Closed, Factor
+from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
+from pcfalg.kernels.base import Kernel
 from pcfalg.kernels.sampling import normal
+from pcfalg.records.conditions import positive
+from pcfalg.records.scalars import Scalar, scalar
 
 
 class Student(Kernel):
     """The density proportional to (1 + r²/scale²)**(-nu - d/2)."""
 
-    scale: Any
-    nu: Any
+    scale: Values
+    nu: Values
     _smooth = True
 
     def __init__(self, scale: sp.Expr, nu: sp.Expr) -> None:
@@ -25,26 +27,26 @@ class Student(Kernel):
     def _nu(self, xp: Arithmetic) -> Values:
         return self.nu
 
-    def _density(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
+    def _density(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         nu, half = self._nu(xp), xp.half(dim)
         peak = xp.rising(nu, half) / (xp.pi**half * self.scale**dim)
         return xp.power1p((r / self.scale) ** 2, -nu - half) * peak
 
-    def _cdf(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
+    def _cdf(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         total = r**2 + self.scale**2
         return xp.betainc(xp.half(dim), self._nu(xp), r**2 / total, self.scale**2 / total)
 
-    def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+    def _transform(self, xp: Arithmetic, k: Values, dim: Values) -> Values:
         return xp.matern(self.nu, k * self.scale)
 
     def _lengths(self) -> Sequence[Values]:
         return [self.scale, self.scale / (1 + self.nu) ** 0.5]
 
-    def _sample(self, rng: Any, n: int, dim: int) -> Values:
+    def _sample(self, rng: np.random.Generator, n: int, dim: int) -> Values:
         return normal(rng, n, dim, self.scale / np.sqrt(2 * rng.gamma(self.nu, size=n)))
 
 
-class Cauchy(Student):
+class Cauchy(Student, Closed):
     """The density proportional to (1 + r²/scale²)**(-(d + 1)/2), with transform exp(-scale·k).
 
     Its tail is so heavy that the displacement has no mean.
@@ -62,16 +64,16 @@ class Cauchy(Student):
     def _nu(self, xp: Arithmetic) -> Values:
         return xp.half(1)
 
-    def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+    def _transform(self, xp: Arithmetic, k: Values, dim: Values) -> Values:
         return xp.exp(k * -self.scale)
 
-    def _drop(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+    def _drop(self, xp: Numeric, k: Values, dim: Values) -> Values:
         return -xp.expm1(k * -self.scale)
 
     @classmethod
-    def _merge(cls, factors: Sequence[Factor], dim: sp.Expr) -> "Cauchy":
+    def _merge(cls, factors: Sequence[Factor[Self]], dim: sp.Expr) -> "Cauchy":
         """Scales add."""
         return cls(sum(power * kernel.scale for kernel, power, _ in factors))
 
-    def _tail_index(self, dim: sp.Expr) -> int:
-        return 1
+    def _tail_index(self, dim: sp.Expr) -> sp.Expr:
+        return sp.S.One

@@ -3,17 +3,20 @@
 import itertools
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self
 
+import numpy as np
 import sympy as sp
 
+from pcfalg.algebra.atoms import Closed, Directed, Factor, atom
+from pcfalg.algebra.ring import Measure, combine, delta, parts
+from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
+from pcfalg.kernels.base import Kernel
 from pcfalg.records.conditions import positive
-from pcfalg.algebra.ring import Expression, combine, delta, parts
-from pcfalg.algebra.atoms import Arithmetic, Factor, Kernel, Values
 from pcfalg.records.scalars import Scalar, precision_of, same_to_rounding, scalar
 
 
-class OneSidedExponential(Kernel):
+class OneSidedExponential(Kernel, Closed, Directed):
     """The density exp(-x/scale) / scale for x ≥ 0: the kernel of the classical Hawkes process.
 
     It lives on the line only.
@@ -23,8 +26,7 @@ class OneSidedExponential(Kernel):
     exp(-r)/2
     """
 
-    scale: Any
-    _even = False
+    scale: Values
     _dim = 1
     _stable = False
 
@@ -32,20 +34,20 @@ class OneSidedExponential(Kernel):
         self._init(scale=scalar(scale, "scale"))
         self._require(*positive("scale", self.scale))
 
-    def _density(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
+    def _density(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         return _ahead(xp, r, xp.exp(-abs(r) / self.scale) / self.scale)
 
-    def _cdf(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
+    def _cdf(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         return xp.gammainc(1, r / self.scale)
 
-    def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+    def _transform(self, xp: Arithmetic, k: Values, dim: Values) -> Values:
         return 1 / (1 - k * self.scale * xp.i)
 
-    def _drop(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+    def _drop(self, xp: Numeric, k: Values, dim: Values) -> Values:
         return k * self.scale / (k * self.scale + xp.i)
 
     @classmethod
-    def _merge(cls, factors: Sequence[Factor], dim: sp.Expr) -> Expression | None:
+    def _merge(cls, factors: Sequence[Factor[Self]], dim: sp.Expr) -> Measure | None:
         """By partial fractions. A reflection is a negative scale."""
         if len(factors) > 1 and not all(power.is_Integer for _, power, _ in factors):
             return None
@@ -60,13 +62,10 @@ class OneSidedExponential(Kernel):
             return _fractions(tuple(powers.items()))
         return _without_cancelling(powers)
 
-    def _resolvent(self, weight: sp.Expr) -> Expression:
-        return delta + weight / (1 - weight) * OneSidedExponential(self.scale / (1 - weight))
+    def _resolvent(self, weight: sp.Expr) -> Measure:
+        return delta + weight / (1 - weight) * atom(OneSidedExponential(self.scale / (1 - weight)))
 
-    def _lengths(self) -> Sequence[Values]:
-        return [self.scale]
-
-    def _sample(self, rng: Any, n: int, dim: int) -> Values:
+    def _sample(self, rng: np.random.Generator, n: int, dim: int) -> Values:
         return rng.exponential(self.scale, n)[:, None]
 
 
@@ -82,7 +81,7 @@ class _Delay(NamedTuple):
         return sp.cancel(self.signed / other.signed)
 
 
-def _without_cancelling(powers: dict[_Delay, sp.Expr]) -> Expression | None:
+def _without_cancelling(powers: dict[_Delay, sp.Expr]) -> Measure | None:
     """Partial fractions, unless their floats would cancel.
 
     Then the closest two scales a < b are joined: with x = 1 - a/b, a delay of scale b is a
@@ -98,7 +97,7 @@ def _without_cancelling(powers: dict[_Delay, sp.Expr]) -> Expression | None:
         return plain
     ratio, a, b = max(close, key=lambda found: found[0])
     rest, n = {x: p for x, p in powers.items() if x != b}, powers[b]
-    terms: list[tuple[sp.Expr, Expression]] = []
+    terms: list[tuple[sp.Expr, Measure]] = []
     weight = ratio**n
     for j in range(40):
         if weight < 1e-17 and j > n * (1 - ratio):
@@ -111,10 +110,10 @@ def _without_cancelling(powers: dict[_Delay, sp.Expr]) -> Expression | None:
 
 
 @lru_cache(maxsize=4096)
-def _fractions(powers: tuple[tuple[_Delay, sp.Expr], ...]) -> Expression:
+def _fractions(powers: tuple[tuple[_Delay, sp.Expr], ...]) -> Measure:
     (a, m), *others = (pair for pair in powers if pair[1] != 0)
     if not others:
-        single = OneSidedExponential(a.scale) if m == 1 else Erlang(a.scale, m)
+        single = atom(OneSidedExponential(a.scale) if m == 1 else Erlang(a.scale, m))
         return ~single if a.reflected else single
     (b, n), *rest = others
     fewer = [_fractions(((a, m - i), (b, n - 1 + i), *rest)) for i in (0, 1)]
@@ -122,22 +121,21 @@ def _fractions(powers: tuple[tuple[_Delay, sp.Expr], ...]) -> Expression:
     return x / (x - y) * fewer[0] - y / (x - y) * fewer[1]
 
 
-class Erlang(Kernel):
+class Erlang(Kernel, Directed):
     """The n-fold convolution of a one-sided exponential."""
 
-    scale: Any
-    n: Any
-    _even = False
+    scale: Values
+    n: Values
     _dim = 1
 
     def __init__(self, scale: sp.Expr, n: sp.Expr) -> None:
         self._init(scale=scale, n=n)
 
-    def _density(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
+    def _density(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         x = abs(r) / self.scale
         return _ahead(xp, r, x ** (self.n - 1) * xp.exp(-x) / (self.scale * xp.gamma(self.n)))
 
-    def _cdf(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
+    def _cdf(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         return xp.gammainc(self.n, r / self.scale)
 
 

@@ -1,20 +1,22 @@
 """The normal density, with anisotropy and drift."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Self
 
 import numpy as np
 import sympy as sp
 
-from pcfalg.records.conditions import Condition, positive
-from pcfalg.algebra.atoms import Arithmetic, Factor, Kernel, Values
-from pcfalg.records.scalars import Scalar, same_to_rounding, scalar, scalars
+from pcfalg.algebra.atoms import Closed, Directed, Factor, Overlapping, Reading
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
 from pcfalg.errors import ModelError
+from pcfalg.kernels.base import Kernel
 from pcfalg.kernels.sampling import normal
+from pcfalg.records.conditions import Condition, positive
+from pcfalg.records.scalars import Scalar, same_to_rounding, scalar, scalars
 
 
-class Gaussian(Kernel):
+class Gaussian(Kernel, Closed, Directed, Overlapping):
     """The normal density.
 
     Parameters
@@ -35,12 +37,12 @@ class Gaussian(Kernel):
     1/(4*pi)
     """
 
-    sigma: Any
-    cov: Any
-    mean: Any
+    sigma: Values
+    cov: Values
+    mean: Values
     _spherical: bool
 
-    def __init__(self, sigma: Scalar = None, *, cov: Any = None, mean: Any = None) -> None:
+    def __init__(self, sigma: Scalar = None, *, cov: Values = None, mean: Values = None) -> None:
         if (sigma is None) == (cov is None):
             raise ModelError(f"Gaussian needs either sigma or cov; got sigma={sigma}, cov={cov}.")
         sigma = None if sigma is None else scalar(sigma, "sigma")
@@ -55,22 +57,25 @@ class Gaussian(Kernel):
         self._init(sigma=sigma, cov=cov, mean=mean)
         self._require(*(positive("sigma", sigma) if cov is None else _definite(cov)))
 
-    def _tex(self, printer: Any) -> str:
+    def _signature(self) -> tuple[str, Sequence[object]]:
         spread = self.sigma**2 if self.cov is None else sp.Matrix(self.cov)
-        return str(printer.call("N", [spread] if self._even else [self.mean, spread]))
+        return "N", [spread] if self._even else [self.mean, spread]
+
+    def _geometry(self) -> tuple[Values | None, Values | None]:
+        return None if self._spherical else self.cov, None if self._even else self.mean
 
     @property
     def _variance(self) -> Values:
         return self.sigma**2 if self.cov is None else self.cov[0][0]
 
-    def _covariance(self, dim: int) -> Any:
+    def _covariance(self, dim: int) -> Values:
         return self.cov or [[self._variance * int(i == j) for j in range(dim)] for i in range(dim)]
 
-    def _computes(self, reading: str, dim: int) -> bool:
+    def _computes(self, reading: Reading, dim: int) -> bool:
         averaged = self._spherical or (self._even and dim == 2)
         return self._isotropic or reading == "at" or (reading == "density" and averaged)
 
-    def _density(self, xp: Arithmetic, r: Values, dim: Any) -> Values | None:
+    def _density(self, xp: Arithmetic, r: Values, dim: Values) -> Values | None:
         if not self._spherical:
             return self._planar_mean(xp, r) if self._even and dim == 2 else None
         variance, drift = self._variance, 0
@@ -89,7 +94,7 @@ class Gaussian(Kernel):
         waves = xp.damped_wave(0, r**2 * split / (4 * determinant))
         return xp.exp(-(r**2) / (a + c + split)) * waves / (2 * xp.pi * xp.sqrt(determinant))
 
-    def _cdf(self, xp: Arithmetic, r: Values, dim: Any) -> Values | None:
+    def _cdf(self, xp: Arithmetic, r: Values, dim: Values) -> Values | None:
         if self._isotropic:
             return xp.gammainc(xp.half(dim), r * r / (2 * self._variance))
         if dim == 1 and xp.exact:
@@ -97,7 +102,7 @@ class Gaussian(Kernel):
             return (xp.erf((r - self.mean[0]) / width) + xp.erf((r + self.mean[0]) / width)) / 2
         return None
 
-    def _within(self, xp: Arithmetic, c: Values, r: Values, dim: int) -> Values | None:
+    def _within(self, xp: Numeric, c: Values, r: Values, dim: int) -> Values | None:
         if xp is not DOUBLE or not self._isotropic:
             return None
         from scipy.stats import ncx2  # slow to import
@@ -122,7 +127,7 @@ class Gaussian(Kernel):
             ]
         return xp.exp(exponent) / xp.sqrt(volume)
 
-    def _exponent(self, xp: Arithmetic, k: Any) -> Values:
+    def _exponent(self, xp: Arithmetic, k: Values) -> Values:
         """The logarithm of the transform, at lengths or at a list of coordinates."""
         if not isinstance(k, list):
             return k * k * (-self._variance / 2) if self._even else self._exponent(xp, [k])
@@ -137,20 +142,20 @@ class Gaussian(Kernel):
             return exponent
         return exponent + sum(a * m for a, m in zip(k, self.mean, strict=True)) * xp.i
 
-    def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+    def _transform(self, xp: Arithmetic, k: Values, dim: Values) -> Values:
         return xp.exp(self._exponent(xp, k))
 
-    def _drop(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+    def _drop(self, xp: Numeric, k: Values, dim: Values) -> Values:
         return -xp.expm1(self._exponent(xp, k))
 
     def _transform_at(self, xp: Arithmetic, k: Sequence[Values]) -> Values:
         return self._transform(xp, list(k), len(k))
 
-    def _drop_at(self, xp: Arithmetic, k: Sequence[Values]) -> Values:
+    def _drop_at(self, xp: Numeric, k: Sequence[Values]) -> Values:
         return self._drop(xp, list(k), len(k))
 
     @classmethod
-    def _merge(cls, factors: Sequence[Factor], dim: sp.Expr) -> "Gaussian":
+    def _merge(cls, factors: Sequence[Factor[Self]], dim: sp.Expr) -> "Gaussian":
         """Variances add, and so do means."""
         size = max(factor.kernel._dim or 0 for factor in factors)
         mean = sp.zeros(size, 1)
@@ -171,8 +176,8 @@ class Gaussian(Kernel):
         spread = [self.sigma] if variances is None else np.sqrt(np.abs(variances)).tolist()
         return spread if self._even else [*spread, max(spread) + sum(map(abs, self.mean))]
 
-    def _sample(self, rng: Any, n: int, dim: int) -> Values:
-        def stacked(values: Any) -> Any:
+    def _sample(self, rng: np.random.Generator, n: int, dim: int) -> Values:
+        def stacked(values: Values) -> Values:
             return np.stack([np.broadcast_to(value, n) for value in values], axis=-1)
 
         points = normal(rng, n, dim, 1.0 if self.cov else self.sigma)
@@ -182,7 +187,7 @@ class Gaussian(Kernel):
         return points if self._even else points + stacked(self.mean)
 
 
-def _symmetric(cov: Any) -> tuple[tuple[sp.Expr, ...], ...]:
+def _symmetric(cov: Values) -> tuple[tuple[sp.Expr, ...], ...]:
     listed = cov.tolist() if hasattr(cov, "tolist") else cov
     if not isinstance(listed, list | tuple) or not all(hasattr(row, "__len__") for row in listed):
         raise ModelError(f"cov must be a square matrix, such as [[4, 1], [1, 2]]; got {cov!r}.")

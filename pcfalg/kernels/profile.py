@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pcfalg.records.scalars import ROUNDING
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.rules import double_exponential
 from pcfalg.arithmetic.window import window
 from pcfalg.errors import AccuracyError, ModelError
 from pcfalg.kernels.sampling import at_distance
+from pcfalg.records.scalars import ROUNDING
 
 _GAUSS = np.polynomial.legendre.leggauss(24)
 

@@ -4,23 +4,25 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, lru_cache
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import sympy as sp
 
-from pcfalg.records.conditions import Condition
-from pcfalg.algebra.atoms import Arithmetic, Kernel, Values
-from pcfalg.records.lock import SYMPY
-from pcfalg.records.scalars import Scalar, r, scalar, symbols_of
+from pcfalg.algebra.atoms import Edged, Integrated, Reading
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
 from pcfalg.errors import AccuracyError, ModelError
+from pcfalg.kernels.base import Kernel
 from pcfalg.kernels.jumps import at_zero, edges_of, in_cases, left_continuous, meant
 from pcfalg.kernels.profile import Case, Profile
 from pcfalg.kernels.shells import Span, moment, spans_of, unevaluated
+from pcfalg.records.conditions import Condition
+from pcfalg.records.lock import SYMPY
+from pcfalg.records.scalars import Scalar, r, scalar, symbols_of
 
 
-class Radial(Kernel):
+class Radial(Kernel, Edged, Integrated):
     """The density proportional to a profile, which is normalised for you.
 
     Parameters
@@ -36,17 +38,16 @@ class Radial(Kernel):
     2*Max(0, 1 - r**2)/pi
     """
 
-    profile: Any
-    _function: Any
+    profile: Values
+    _function: Values
     """The profile, with the right value at each jump."""
     _in_cases: sp.Expr
-    _cases: Any
+    _cases: Values
     """Pairs of an analytic formula and an indicator; the first indicator that is 1 applies."""
-    _kinks: Any
+    _kinks: Values
     _slopes: tuple[sp.Expr, sp.Expr] | None
     """The powers of r that the profile follows near 0 and far out, once it has no parameters."""
     _numeric: Profile
-    _by_quadrature = True
 
     def __init__(self, profile: Scalar) -> None:
         profile = scalar(profile, "profile", radial=True)
@@ -75,14 +76,14 @@ class Radial(Kernel):
         )
         self._require(*self._rules(sp.S.One)[1:])
 
-    def _instance(self, number: Callable[[sp.Expr], Any]) -> Self:
-        twin = super()._instance(number)
+    def _twin(self, number: Callable[[sp.Expr], Values]) -> Self:
+        twin = super()._twin(number)
         cases = [Case(number(f), number(where), number(at_zero(f))) for f, where in self._cases]
         edges = [(number(real), number(imaginary), given) for real, imaginary, given in self._kinks]
         twin._set(_function=number(self._function), _cases=cases, _kinks=edges)
         return twin
 
-    def _prepared(self, xp: Arithmetic, dim: int, resolution: int) -> Self:
+    def _prepare(self, xp: Numeric, dim: int, resolution: int) -> None:
         if xp is not DOUBLE:
             raise AccuracyError(
                 f"{self!r} is only evaluated in double precision, which is too little here. "
@@ -97,7 +98,6 @@ class Radial(Kernel):
             x if given else meant(x) for x, imaginary, given in self._kinks if imaginary == 0 < x
         }
         self._set(_numeric=Profile(self._function, self._cases, sorted(edges), dim, resolution))
-        return self
 
     def _rules(self, dim: sp.Expr) -> list[Condition]:
         advice = "Otherwise the profile is not integrable."
@@ -119,10 +119,10 @@ class Radial(Kernel):
         """The integral of the profile over a ball, divided by the area of the unit sphere."""
         return sp.Add(*(moment(span, sp.S(dim), radius) for span in self._spans or ()))
 
-    def _computes(self, reading: str, dim: int) -> bool:
+    def _computes(self, reading: Reading, dim: int) -> bool:
         return reading != "mean"
 
-    def _density(self, xp: Arithmetic, distance: Values, dim: Any) -> Values:
+    def _density(self, xp: Arithmetic, distance: Values, dim: Values) -> Values:
         if not xp.exact:
             return self._numeric.density(distance)
         if not self._spans:
@@ -133,12 +133,12 @@ class Radial(Kernel):
             function = sp.Piecewise((peak, sp.Eq(r, 0)), (function, True))
         return function.xreplace({r: distance}) / mass
 
-    def _cdf(self, xp: Arithmetic, distance: Values, dim: Any) -> Values | None:
+    def _cdf(self, xp: Arithmetic, distance: Values, dim: Values) -> Values | None:
         if not xp.exact or not self._spans:
             return None
         return self._moment(distance, dim) / self._moment(sp.oo, dim)
 
-    def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+    def _transform(self, xp: Arithmetic, k: Values, dim: Values) -> Values:
         if not xp.exact:
             return self._numeric.transform(k)[0]
         if not self._spans:
@@ -148,7 +148,7 @@ class Radial(Kernel):
         parts = (unevaluated(span, weight, span.upper) for span in self._spans)
         return sp.Add(*parts) / self._moment(sp.oo, dim)
 
-    def _drop(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+    def _drop(self, xp: Numeric, k: Values, dim: Values) -> Values:
         return self._numeric.transform(k)[1]
 
     def _lengths(self) -> Sequence[Values]:
@@ -160,10 +160,10 @@ class Radial(Kernel):
     def _wave_scale(self) -> Values:
         return self._numeric.wave_scale
 
-    def _waves(self, xp: Arithmetic, k: Values, dim: int) -> Mapping[Any, Values]:
+    def _waves(self, xp: Numeric, k: Values, dim: int) -> Mapping[Values, Values]:
         return self._numeric.waves(k)
 
-    def _sample(self, rng: Any, n: int, dim: int) -> Values:
+    def _sample(self, rng: np.random.Generator, n: int, dim: int) -> Values:
         return self._numeric.sample(rng, n)
 
 

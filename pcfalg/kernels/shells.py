@@ -10,8 +10,8 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.relational import Relational
 
-from pcfalg.records.scalars import precision_of, r
 from pcfalg.kernels.jumps import bound, edges_of, in_cases
+from pcfalg.records.scalars import precision_of, r
 
 
 class Span(NamedTuple):

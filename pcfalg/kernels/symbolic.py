@@ -1,18 +1,18 @@
 """An unspecified density."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import sympy as sp
 
-from pcfalg.algebra.ring import Expression
-from pcfalg.algebra.atoms import Arithmetic, Kernel, Values
-from pcfalg.printing.letters import letter
-from pcfalg.records.node import Node
+from pcfalg.algebra.atoms import Directed
+from pcfalg.arithmetic.interface import Arithmetic, Values
 from pcfalg.errors import ModelError
+from pcfalg.expressions import Expression
+from pcfalg.kernels.base import Kernel
+from pcfalg.records.node import Node
 
 
-class Symbolic(Kernel):
+class Symbolic(Kernel, Directed):
     """An unspecified probability density.
 
     Parameters
@@ -41,16 +41,17 @@ class Symbolic(Kernel):
     def _repr(self, done: Mapping[Node, str]) -> str:
         return self.name
 
-    def _accept(self, substitute: Any) -> None:
-        if not isinstance(substitute, Expression):
-            raise ModelError(f"{self.name} stands for a probability density; got {substitute!r}.")
-        if self.even and not substitute.equals(~substitute):
-            raise ModelError(f"{self.name} was declared even, which {substitute!r} is not.")
+    def _replacements(self, new: Node, model: Node) -> dict[Node, Node]:
+        if not isinstance(new, Expression):
+            raise ModelError(f"{self.name} stands for a probability density; got {new!r}.")
+        if self.even and not new.equals(~new):
+            raise ModelError(f"{self.name} was declared even, which {new!r} is not.")
+        return super()._replacements(new, model)
 
-    def _tex(self, printer: Any) -> str:
-        return str(printer.name(self, [letter(self.name)]))
+    def _signature(self) -> tuple[str, None]:
+        return self.name, None
 
-    def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+    def _transform(self, xp: Arithmetic, k: Values, dim: Values) -> Values:
         return self._transform_at(xp, [k])
 
     def _transform_at(self, xp: Arithmetic, k: Sequence[Values]) -> Values:

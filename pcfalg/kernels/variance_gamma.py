@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Self, cast
 
 import numpy as np
 import sympy as sp
 
-from pcfalg.records.conditions import Condition, positive
-from pcfalg.algebra.atoms import Arithmetic, Factor, Kernel, Values
-from pcfalg.records.scalars import Scalar, scalar
+from pcfalg.algebra.atoms import Closed, Factor, Reading
+from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
+from pcfalg.kernels.base import Kernel
 from pcfalg.kernels.sampling import normal
+from pcfalg.records.conditions import Condition, positive
+from pcfalg.records.scalars import Scalar, scalar
 
 
-class VarianceGamma(Kernel):
+class VarianceGamma(Kernel, Closed):
     """The density proportional to r**nu K_nu(r/scale), for nu > -d/2.
 
     Its transform is (1 + scale²k²)**(-nu - d/2). For nu ≤ 0 it has a pole at 0.
@@ -22,8 +24,8 @@ class VarianceGamma(Kernel):
     exp(-r)/(2*pi)
     """
 
-    scale: Any
-    nu: Any
+    scale: Values
+    nu: Values
     _smooth = True
 
     def __init__(self, scale: Scalar, nu: Scalar) -> None:
@@ -34,14 +36,14 @@ class VarianceGamma(Kernel):
         advice = "A variance-gamma density needs nu > -d/2."
         return [Condition("nu", self.nu, ">", -dim / 2, advice)]
 
-    def _computes(self, reading: str, dim: int) -> bool:
+    def _computes(self, reading: Reading, dim: int) -> bool:
         return reading != "mean"
 
-    def _density(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
+    def _density(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         half = xp.half(dim)
         return xp.matern(self.nu, r / self.scale, half) / ((4 * xp.pi) ** half * self.scale**dim)
 
-    def _cdf(self, xp: Arithmetic, r: Values, dim: Any) -> Values | None:
+    def _cdf(self, xp: Arithmetic, r: Values, dim: Values) -> Values | None:
         if not xp.exact or not sp.S(dim).is_Integer:  # the formulas cancel near 0
             return None
         x, half = r / self.scale, xp.half(dim)
@@ -59,14 +61,14 @@ class VarianceGamma(Kernel):
         beyond: sp.Expr = sum(polynomial.diff(t, j) for j in range(sp.degree(polynomial, t) + 1))
         return 1 - beyond.subs(t, x) * sp.exp(-x)
 
-    def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+    def _transform(self, xp: Arithmetic, k: Values, dim: Values) -> Values:
         return xp.power1p((k * self.scale) ** 2, -self.nu - xp.half(dim))
 
-    def _drop(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+    def _drop(self, xp: Numeric, k: Values, dim: Values) -> Values:
         return -xp.expm1(xp.log1p((k * self.scale) ** 2) * (-self.nu - xp.half(dim)))
 
     @classmethod
-    def _merge(cls, factors: Sequence[Factor], dim: sp.Expr) -> "VarianceGamma | None":
+    def _merge(cls, factors: Sequence[Factor[Self]], dim: sp.Expr) -> "VarianceGamma | None":
         """For one scale, the exponents nu + d/2 add."""
         if len({kernel.scale for kernel, _, _ in factors}) > 1:
             return None
@@ -76,45 +78,42 @@ class VarianceGamma(Kernel):
     def _lengths(self) -> Sequence[Values]:
         return [self.scale * (1 + abs(self.nu)) ** 0.5]
 
-    def _sample(self, rng: Any, n: int, dim: int) -> Values:
+    def _sample(self, rng: np.random.Generator, n: int, dim: int) -> Values:
         return normal(rng, n, dim, self.scale * np.sqrt(2 * rng.gamma(self.nu + dim / 2, size=n)))
 
 
 class SquaredMatern(Kernel):
     """The density proportional to the square of the Matérn correlation."""
 
-    scale: Any
-    nu: Any
+    scale: Values
+    nu: Values
     _smooth = True
 
     def __init__(self, scale: sp.Expr, nu: sp.Expr) -> None:
         self._init(scale=scale, nu=nu)
 
-    def _integral(self, xp: Arithmetic, dim: Any) -> Values:
-        """The integral of the square."""
-        half = xp.half(dim)
-        shape = xp.rising(self.nu, half) ** 2 / xp.rising(2 * self.nu + half, half)
-        return (4 * xp.pi) ** half * self.scale**dim * shape
-
-    def _computes(self, reading: str, dim: int) -> bool:
+    def _computes(self, reading: Reading, dim: int) -> bool:
         return reading != "mean"
 
-    def _density(self, xp: Arithmetic, r: Values, dim: Any) -> Values:
-        return xp.matern(self.nu, r / self.scale) ** 2 / self._integral(xp, dim)
+    def _density(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
+        return xp.matern(self.nu, r / self.scale) ** 2 / squared_matern_integral(
+            xp, self.scale, self.nu, dim
+        )
 
-    def _cdf(self, xp: Arithmetic, r: Values, dim: Any) -> Values | None:
+    def _cdf(self, xp: Arithmetic, r: Values, dim: Values) -> Values | None:
         if not xp.exact or dim != 2:
             return None
         x, nu = r / self.scale, self.nu
         return 1 - xp.matern(nu + 1, x) ** 2 - (x / (2 * nu) * xp.matern(nu, x)) ** 2
 
-    def _transform(self, xp: Arithmetic, k: Values, dim: Any) -> Values:
+    def _transform(self, xp: Arithmetic, k: Values, dim: Values) -> Values:
         half, z = xp.half(dim), (k * self.scale / 2) ** 2
         a, b = 2 * self.nu + half, self.nu + half
         if xp.exact:
             return sp.hyper((a, b), (b + xp.half(1),), -z)
         # Euler's integral, E (1 + zT)**-a for T of law Beta(b, 1/2), by trapezoids in logit T.
         # SciPy's hyp2f1 loses digits for large z and for large orders.
+        xp = cast(Numeric, xp)
         folds = xp.digits * math.log(10) + 3
         lowest = -math.log1p(min(float(np.max(z)), 1e200)) - folds / float(b) - folds**0.5
         highest, step = 2 * folds + math.log1p(float(b)), 6 / folds
@@ -124,3 +123,9 @@ class SquaredMatern(Kernel):
 
     def _lengths(self) -> Sequence[Values]:
         return [self.scale * (1 + self.nu) ** 0.5]
+
+
+def squared_matern_integral(xp: Arithmetic, scale: Values, nu: Values, dim: Values) -> Values:
+    half = xp.half(dim)
+    shape = xp.rising(nu, half) ** 2 / xp.rising(2 * nu + half, half)
+    return (4 * xp.pi) ** half * scale**dim * shape

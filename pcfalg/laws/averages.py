@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pcfalg.laws.foreign import ForeignFamily
-from pcfalg.laws.marks import Distribution
-from pcfalg.laws.means import Mean
-from pcfalg.records.scalars import kinks
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.errors import AccuracyError
 from pcfalg.laws.densities import along
+from pcfalg.laws.foreign import ForeignFamily
+from pcfalg.laws.marks import Distribution
+from pcfalg.laws.means import Mean
 from pcfalg.laws.quadrature import LawRule, average
+from pcfalg.records.scalars import kinks
 from pcfalg.tape.tape import Formula, operation_of
 
 

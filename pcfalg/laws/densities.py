@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.laws.families import Family
 from pcfalg.laws.foreign import ForeignFamily
 from pcfalg.laws.marks import Distribution
-from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.tape.tape import Formula, operation_of
 
 _X = sp.Dummy("x", real=True)

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy as sp
 
-from pcfalg.laws.marks import Distribution, Finite, Marks
-from pcfalg.records.scalars import symbols_of
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.laws.marks import Distribution, Finite, Marks
 from pcfalg.laws.quadrature import LawRule
+from pcfalg.records.scalars import symbols_of
 from pcfalg.tape.tape import evaluate
 
 Values: TypeAlias = Mapping[sp.Symbol, Any]

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Self
 
 import sympy as sp
 
-from pcfalg.records.conditions import as_whole
-from pcfalg.laws.families import Family, Parameters, StatsFamily
-from pcfalg.records.scalars import scalar
 from pcfalg.errors import ModelError
+from pcfalg.laws.families import Family, Parameters, StatsFamily
+from pcfalg.records.conditions import as_whole
+from pcfalg.records.scalars import scalar
 
 _LONGEST_TABLE = 32
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import sympy as sp
 
-from pcfalg.records.conditions import Condition, as_whole, assumed, probability
+from pcfalg.errors import ModelError
 from pcfalg.laws.families import Family, StatsFamily
 from pcfalg.laws.foreign import Histogram, Placed, is_foreign, read_foreign, stats_family
 from pcfalg.laws.means import Mean, MeanIntegral, MeanSum
 from pcfalg.laws.moments import moment
+from pcfalg.records.conditions import Condition, as_whole, assumed, probability
 from pcfalg.records.node import Node, check_names, names, show
 from pcfalg.records.scalars import is_small, scalar, substitute, symbols_of
-from pcfalg.errors import ModelError
 
 Point = dict[sp.Symbol, sp.Expr]
 
@@ -192,7 +192,8 @@ class Marks(Node):
         self._init(laws=laws)
         check_names(symbols | self.free_symbols)
         values = (item for law in laws for point in law.probes() for item in point.items())
-        self.govern(self, [rule for symbol, value in values for rule in _possible(symbol, value)])
+        needs = [rule for symbol, value in values for rule in _possible(symbol, value)]
+        self._require_instead(self.everywhere([*self._conditions, *needs]))
 
     @staticmethod
     def of(marks: "Mapping[Any, Any] | Marks") -> "Marks":
@@ -225,12 +226,6 @@ class Marks(Node):
         for law in reversed(self.laws):
             rules = law.everywhere(rules)
         return list(rules)
-
-    def govern(self, node: Node, needs: Iterable[Condition] = ()) -> None:
-        """Make the open rules of `node` hold for every value that these symbols can take."""
-        rules = self.everywhere([*node._conditions, *needs])
-        node._set(_conditions=frozenset())
-        node._require(*sorted(rules, key=lambda rule: rule.name))
 
     def _repr(self, done: Mapping[Node, str]) -> str:
         return f"{{{', '.join(done[law] for law in self.laws)}}}"

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
-from pcfalg.records.conditions import Condition
 from pcfalg.arithmetic.exact import EXACT, HALF
 from pcfalg.laws.families import Family, Parameters, StatsFamily
+from pcfalg.records.conditions import Condition
 
 # For each family, in the order of its parameters: E[X**s], and a margin that is positive exactly
 # where that moment is finite.

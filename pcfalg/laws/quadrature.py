@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from pcfalg.laws.marks import Distribution
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.arithmetic.rules import Rule
 from pcfalg.errors import AccuracyError
 from pcfalg.laws.densities import LogDensity, log_density
+from pcfalg.laws.marks import Distribution
 from pcfalg.tape.tape import Formula
 
 _SCAN = 2 * np.sinh(np.linspace(-6.5, 6.5, 105))

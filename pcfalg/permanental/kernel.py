@@ -14,14 +14,14 @@ from typing import TypeVar
 import numpy as np
 import sympy as sp
 
-from pcfalg.records.node import names
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.correlations import _Correlation
+from pcfalg.correlations.base import Correlation, correlation_at
 from pcfalg.errors import AccuracyError, ModelError
 from pcfalg.permanental.axes import half_axes
 from pcfalg.permanental.blocks import Block
 from pcfalg.permanental.inputs import Floats, Window, require_tolerance, window_sides
 from pcfalg.permanental.mixtures import gaussian_sum
+from pcfalg.records.node import names
 from pcfalg.tape.tape import evaluate, instance
 
 _MAX_MODES, _MAX_CORE, _MAX_AXIS, _MAX_ENTRIES = 2**23, 2**14, 2100, 2**23
@@ -36,7 +36,7 @@ class Model:
 
     sign: int
     intensity: sp.Expr
-    correlation: _Correlation
+    correlation: Correlation
     alpha: sp.Expr
     dim: sp.Expr
 
@@ -184,7 +184,7 @@ class Resolvent:
         square = operator.height * operator.mixture.iterate(
             self.points[i], self.points[j], operator.sides, negligible
         )
-        exact = operator.correlation._value(DOUBLE, distances, operator.dim)
+        exact = correlation_at(operator.correlation, DOUBLE, distances, operator.dim)
         self.diagonal, pairs = np.split(exact - operator.sign * square, [len(points)])
         self.rows = np.zeros((n, len(points)))
         self.rows[above] = pairs

@@ -9,9 +9,9 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from pcfalg.records.scalars import Scalar, is_scalar
 from pcfalg.errors import AccuracyError, InputError, LimitError
 from pcfalg.permanental.cycles import cycle_sum, rounding
+from pcfalg.records.scalars import Scalar, is_scalar
 
 MAX_NUMBERS, MAX_EXPRESSIONS = 18, 8
 _TOLERANCE = 1e-12

@@ -10,11 +10,10 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from pcfalg import correlations
-from pcfalg.arithmetic.exact import EXACT
-from pcfalg.records.node import check_names
-from pcfalg.records.scalars import is_scalar, scalar
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.exact import EXACT
 from pcfalg.arithmetic.multi import multi
+from pcfalg.correlations.base import correlation_at
 from pcfalg.errors import AccuracyError, InputError, LimitError, ModelError
 from pcfalg.permanental.inputs import Floats, Pattern, locations, unmasked, with_axis
 from pcfalg.permanental.kernel import Model
@@ -25,6 +24,8 @@ from pcfalg.permanental.permanents import (
     rounded_permanent,
 )
 from pcfalg.permanental.weights import Weight, from_logarithm, no_process
+from pcfalg.records.node import check_names, fields, twin
+from pcfalg.records.scalars import is_scalar, scalar
 from pcfalg.tape.tape import evaluate, instance
 
 _TOLERANCE = 1e-9
@@ -33,7 +34,7 @@ _TOLERANCE = 1e-9
 def product_density(model: Model, points: Any, log: bool, max_size: int | None) -> Any:
     array = _coordinates(points.points if isinstance(points, Pattern) else points, model.dim)
     given = [x for x in array.flat if isinstance(x, sp.Expr)]
-    scalars = [model.intensity, model.alpha, *model.correlation._fields.values(), *given]
+    scalars = [model.intensity, model.alpha, *fields(model.correlation).values(), *given]
     symbols = model.free_symbols.union(*(x.free_symbols for x in given))
     floats = any(isinstance(x, float | np.floating) for x in array.flat)
     if symbols or not (floats or any(x.has(sp.Float) for x in scalars)):
@@ -63,7 +64,9 @@ def _exact(model: Model, points: NDArray[Any], max_size: int | None) -> sp.Expr:
     matrix = sign * sp.eye(n)
     for i, j in itertools.combinations(range(n), 2):
         distance = sp.sqrt(sum((a - b) ** 2 for a, b in zip(rows[i], rows[j], strict=True)))
-        value = 1 if distance.is_zero else model.correlation._value(EXACT, distance, model.dim)
+        value = (
+            1 if distance.is_zero else correlation_at(model.correlation, EXACT, distance, model.dim)
+        )
         matrix[i, j] = matrix[j, i] = sign * value
     total = permanent(matrix, sign * alpha, max_size=n)
     return model.intensity**n * sp.Add(*(term / alpha**n for term in sp.Add.make_args(sp.S(total))))
@@ -75,9 +78,9 @@ def _logarithm(model: Model, points: Floats, max_size: int | None) -> float:
     weight.require_size(n, max_size)
     if weight.excludes(points) or not intensity:
         return -math.inf if n else 0.0
-    twin = instance(model.correlation)
-    squares = sum(np.subtract.outer(x, x) ** 2 / twin.scale / twin.scale for x in points.T)
-    matrix = twin._value(DOUBLE, np.sqrt(squares) * twin.scale, points.shape[1])
+    numeric = instance(model.correlation)
+    squares = sum(np.subtract.outer(x, x) ** 2 / numeric.scale / numeric.scale for x in points.T)
+    matrix = correlation_at(numeric, DOUBLE, np.sqrt(squares) * numeric.scale, points.shape[1])
     sign, logarithm, error = weight.logarithm(matrix, noise=4e-15)
     if error > _TOLERANCE * max(1, n):
         _require_few(model, n, max_size)
@@ -113,11 +116,11 @@ def _precise(model: Model, weight: Weight, points: Floats) -> tuple[int, float]:
 
 def _with_digits(model: Model, weight: Weight, points: Floats, digits: int) -> Any:
     xp, (n, dim) = multi(digits), points.shape
-    twin = model.correlation._instance(lambda x: evaluate(x, xp=xp))
+    numeric = twin(model.correlation, lambda x: evaluate(x, xp=xp))
     wide, above = xp.array(points), np.triu_indices(n, 1)
     distances = ((wide[above[0]] - wide[above[1]]) ** 2).sum(axis=1) ** 0.5
     matrix = xp.array(np.eye(n))
-    matrix[above] = matrix.T[above] = twin._value(xp, distances, dim)
+    matrix[above] = matrix.T[above] = correlation_at(numeric, xp, distances, dim)
     if weight.is_determinant:
         for i in range(n - 1):  # positive definite, so elimination needs no pivoting
             if matrix[i, i] <= 0:

@@ -2,62 +2,70 @@
 
 from collections.abc import Sequence
 from functools import singledispatch
-from typing import Any
 
 import sympy as sp
 
+from pcfalg.algebra.atoms import Atom
 from pcfalg.algebra.closed import named
 from pcfalg.algebra.expectation import Expectation
+from pcfalg.algebra.geometric import Geometric
 from pcfalg.algebra.ring import (
+    Alias,
     Combination,
     Convolution,
     Delta,
-    Expression,
+    Measure,
     One,
     combine,
     factors,
     operands,
     parts,
 )
-from pcfalg.algebra.geometric import Geometric
-from pcfalg.records.graph import fold
-from pcfalg.algebra.atoms import Alias, Kernel, Reflected
-from pcfalg.printing.linebreaks import broken
-from pcfalg.printing.widths import outline
-from pcfalg.records.scalars import is_small, symbols_of, tidy, variable
 from pcfalg.algebra.series import Series, indexed
+from pcfalg.printing.letters import letter
+from pcfalg.printing.linebreaks import broken
 from pcfalg.printing.typeset import Printer, as_factor, bracketed, join, sum_sign
+from pcfalg.printing.widths import outline
+from pcfalg.records.graph import fold
+from pcfalg.records.scalars import is_small, symbols_of, tidy, variable
 
-Done = dict[Expression, str]
+Done = dict[Measure, str]
 
 
-def expression_latex(expression: Expression) -> str:
+def measure_latex(expression: Measure) -> str:
     return broken(convolution_form(expression, Printer(expression.free_symbols)))
 
 
-def convolution_form(expression: Expression, printer: Printer) -> str:
-    def below(node: Expression) -> tuple[Expression, ...]:
+def convolution_form(expression: Measure, printer: Printer) -> str:
+    def below(node: Measure) -> tuple[Measure, ...]:
         return () if isinstance(node, Series) else operands(node)
 
     return fold(expression, below, lambda node, done: _tex(node, done, printer))
 
 
-def _raised(factor: Expression, text: str, power: sp.Expr, printer: Printer) -> str:
+def _raised(factor: Measure, text: str, power: sp.Expr, printer: Printer) -> str:
     if power == 1:
         return as_factor(text)
-    atomic = isinstance(factor, Kernel | Expectation) and not {"^", "'"} & set(outline(text))
+    atomic = isinstance(factor, Atom | Expectation) and not {"^", "'"} & set(outline(text))
     exponent = as_factor(printer.doprint(power))
     return f"{text if atomic else bracketed(text)}^{{*{exponent}}}"
 
 
 @singledispatch
-def _tex(node: Any, done: Done, printer: Printer) -> str:
-    return node._tex(printer)
+def _tex(node: Measure, done: Done, printer: Printer) -> str:
+    raise NotImplementedError
 
 
 @_tex.register
-def _(node: Reflected, done: Done, printer: Printer) -> str:
-    text = node.kernel._tex(printer)
+def _(node: Atom, done: Done, printer: Printer) -> str:
+    name, arguments = node.signature()
+    text = (
+        printer.name(node.kernel, [letter(name)])
+        if arguments is None
+        else printer.call(name, arguments)
+    )
+    if not node.mirrored:
+        return text
     if text.startswith((r"\mathrm", r"\mathit")):
         word, _, rest = text.partition("}")
         return rf"\widetilde{{{word}}}}}{rest}"
@@ -81,7 +89,7 @@ def _(node: One, done: Done, printer: Printer) -> str:
 
 @_tex.register
 def _(node: Combination, done: Done, printer: Printer) -> str:
-    def term(coefficient: sp.Expr, part: Expression) -> str:
+    def term(coefficient: sp.Expr, part: Measure) -> str:
         if isinstance(part, One):
             return str(printer.doprint(tidy(coefficient)))
         if absorbed := _absorbed(coefficient, part):
@@ -106,7 +114,7 @@ def _common_denominator(coefficients: list[sp.Expr]) -> sp.Expr:
     return sp.Mul(*(x for x in shared if x.is_Pow and x.exp.is_negative and x.base.args))
 
 
-def _absorbed(coefficient: sp.Expr, part: Expression) -> list[tuple[Expression, sp.Expr]]:
+def _absorbed(coefficient: sp.Expr, part: Measure) -> list[tuple[Measure, sp.Expr]]:
     """The factors with the coefficient taken into the leading bracket, if it cancels there."""
     (bracket, power), *others = factors(part) or [(part, 0)]
     if coefficient == 1 or power != 1 or not isinstance(bracket, Combination):
@@ -124,7 +132,7 @@ def _(node: Convolution, done: Done, printer: Printer) -> str:
     return _product(node.factors, done, printer)
 
 
-def _product(powers: Sequence[tuple[Expression, sp.Expr]], done: Done, printer: Printer) -> str:
+def _product(powers: Sequence[tuple[Measure, sp.Expr]], done: Done, printer: Printer) -> str:
     texts = [_raised(factor, done[factor], power, printer) for factor, power in powers]
     # A sum sign governs all that follows it.
     closed = [bracketed(text) if r"\sum" in outline(text) else text for text in texts[:-1]]
@@ -149,7 +157,7 @@ def _(node: Series, done: Done, printer: Printer) -> str:
     texts = []
     for term in indexed(node, node.collapsed):
         term = named(term, {symbol.name for symbol in node.free_symbols})
-        atoms = sorted(term.powers, key=lambda atom: atom._order)
+        atoms = sorted(term.powers, key=lambda atom: atom.order)
         body = " * ".join(
             _raised(atom, convolution_form(atom, printer), term.powers[atom], printer)
             for atom in atoms

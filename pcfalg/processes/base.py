@@ -7,16 +7,18 @@ from typing import Any
 import sympy as sp
 
 from pcfalg import summaries
-from pcfalg.records.conditions import Condition, nonnegative, probability, whole
-from pcfalg.algebra.ring import Expression, combine, zero
-from pcfalg.records.node import Node, check_names, descendants, show
-from pcfalg.records.scalars import Scalar, is_small, scalar, tidy
+from pcfalg.algebra.ring import Measure, combine, measure, zero
 from pcfalg.algebra.transform import dimension, rules_in, without_dirac_mass
-from pcfalg.errors import ModelError, NoClosedForm
+from pcfalg.errors import ModelError
+from pcfalg.expressions import Expression, expression
 from pcfalg.kernels import Symbolic
+from pcfalg.models import Model, Source, clusters, covariance, occupied
+from pcfalg.records.conditions import nonnegative, probability, whole
+from pcfalg.records.node import Fields, check_names, conditions, descendants, show
+from pcfalg.records.scalars import Scalar, is_small, scalar, tidy
 
 
-class Process(Node):
+class Process(Model):
     """A stationary point process.
 
     Attributes
@@ -26,14 +28,9 @@ class Process(Node):
         The mean number of points in a unit of volume.
     """
 
-    dim: sp.Expr
-    intensity: sp.Expr
-    _covariance: Expression
-    """Γ = ρ²(g - 1)."""
-
-    def _define(self, dim: sp.Expr, intensity: sp.Expr, covariance: Expression) -> None:
+    def _define(self, dim: sp.Expr, intensity: sp.Expr, gamma: Measure) -> None:
         check_names(self.free_symbols)
-        self._set(dim=dim, intensity=intensity, _covariance=covariance)
+        self._set(dim=dim, intensity=intensity, _covariance=gamma, _derived=(gamma,))
         self._require(*whole("dim", dim, 1))
         for child in self._children:
             if not isinstance(child, Process):
@@ -42,17 +39,8 @@ class Process(Node):
     def _define_as(self, model: "Process") -> None:
         """Make this a shorthand for `model`."""
         self._set(_model=model)
-        self._require(*model._conditions)
-        self._define(model.dim, model.intensity, model._covariance)
-
-    @property
-    def _derived(self) -> tuple[Node, ...]:
-        return (self._covariance,)
-
-    @property
-    def _occupied(self) -> Condition:
-        advice = "A process without points has no pair correlation."
-        return Condition("The intensity", self.intensity, ">", advice=advice)
+        self._require(*conditions(model))
+        self._define(model.dim, model.intensity, covariance(model))
 
     @cached_property
     def reduced_pcf(self) -> Expression:
@@ -61,11 +49,10 @@ class Process(Node):
         >>> pa.Thomas(25, 4, 1).reduced_pcf
         1/25 * Gaussian(1)**2
         """
-        self._occupied.settle()
+        occupied(self).settle()
         rho = self.intensity  # a factor common to its terms cancels from g
-        return (
-            self._covariance / (sp.factor_terms(rho) if rho.is_Add and is_small(rho) else rho) ** 2
-        )
+        rho = sp.factor_terms(rho) if rho.is_Add and is_small(rho) else rho
+        return expression(self._covariance / rho**2)
 
     @property
     def clustering_index(self) -> sp.Expr:
@@ -118,15 +105,6 @@ class Process(Node):
         """
         return summaries.JFunction(self)
 
-    def _clusters(self) -> list[summaries.Source]:
-        """The independent Poisson cluster processes of which this is the union."""
-        if model := vars(self).get("_model"):
-            return list(model._clusters())
-        raise NoClosedForm(
-            f"No formula is known for the J function of {self!r}. There is one for a single "
-            "generation, without retention, on Poisson centres. Use pa.estimate.J on simulations."
-        )
-
     def thin(self, p: Scalar) -> "Process":
         """The process in which each point is kept with probability p. g is unchanged.
 
@@ -139,7 +117,7 @@ class Process(Node):
         text = f"`{self!r}`\n\nIntensity: $\\displaystyle {summaries.scalar_latex(self.intensity)}$"
         if self.intensity.is_zero:
             return text
-        return f"{text}\n\n$\\displaystyle {self.pcf()._convolution_latex()}$"
+        return f"{text}\n\n$\\displaystyle {summaries.convolution_latex(self.pcf())}$"
 
 
 def process(value: object, name: str) -> Process:
@@ -171,8 +149,8 @@ class Poisson(Process):
         self._require(*nonnegative("intensity", self.intensity))
         self._define(self.dim, self.intensity, zero)
 
-    def _clusters(self) -> list[summaries.Source]:
-        return [summaries.Source(self.intensity)]
+    def _clusters(self) -> list[Source]:
+        return [Source(self.intensity)]
 
 
 class Stationary(Process):
@@ -191,12 +169,12 @@ class Stationary(Process):
                 f"reduced_pcf must be an expression, such as a * f * ~f or a * pa.one; "
                 f"got {reduced_pcf!r}."
             )
-        reduced_pcf = zero + reduced_pcf
+        reduced_pcf = expression(zero) + reduced_pcf
         self._init(
             intensity=scalar(intensity, "intensity"), reduced_pcf=reduced_pcf, dim=dimension(dim)
         )
         self._require(*nonnegative("intensity", self.intensity))
-        if (function := without_dirac_mass(reduced_pcf)) is None:
+        if (function := without_dirac_mass(measure(reduced_pcf))) is None:
             raise ModelError(
                 f"reduced_pcf must be a function, with no Dirac mass; got {reduced_pcf!r}."
             )
@@ -226,15 +204,15 @@ class Superposition(Process):
         self._define(
             common_dimension(processes),
             sp.Add(*(member.intensity for member in processes)),
-            combine((sp.S.One, member._covariance) for member in processes),
+            combine((sp.S.One, covariance(member)) for member in processes),
         )
 
     @classmethod
-    def _build(cls, fields: dict[str, Any]) -> "Superposition":
+    def _build(cls, fields: Fields) -> "Superposition":
         return cls(*fields["processes"])
 
-    def _clusters(self) -> list[summaries.Source]:
-        return [source for member in self.processes for source in member._clusters()]
+    def _clusters(self) -> list[Source]:
+        return [source for member in self.processes for source in clusters(member)]
 
 
 class Thinned(Process):
@@ -246,10 +224,10 @@ class Thinned(Process):
     def __init__(self, process: Process, p: Scalar) -> None:
         self._init(process=process, p=scalar(p, "p"))
         self._require(*probability("The probability p of thinning", self.p))
-        self._define(process.dim, self.p * process.intensity, self.p**2 * process._covariance)
+        self._define(process.dim, self.p * process.intensity, self.p**2 * covariance(process))
 
-    def _clusters(self) -> list[summaries.Source]:
-        return [source.thinned(self.p) for source in self.process._clusters()]
+    def _clusters(self) -> list[Source]:
+        return [source.thinned(self.p) for source in clusters(self.process)]
 
     def _repr(self, done: Any) -> str:
         return f"{done[self.process]}.thin({show(self.p, done)})"

@@ -7,15 +7,19 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from pcfalg import kernels, summaries
-from pcfalg.records.conditions import Condition, as_whole, nonnegative, positive, whole
-from pcfalg.algebra.ring import Expression, zero
+from pcfalg import kernels
+from pcfalg.algebra.atoms import atoms_in
 from pcfalg.algebra.geometric import geometric, intensity_after
-from pcfalg.records.scalars import Scalar, scalar
-from pcfalg.algebra.transform import dimension, kernels_in
+from pcfalg.algebra.ring import Measure, zero
+from pcfalg.algebra.transform import dimension
 from pcfalg.errors import LimitError, ModelError
+from pcfalg.expressions import Expression, expression
+from pcfalg.kernels.mixture import density
+from pcfalg.models import Source, clusters, covariance, occupied
 from pcfalg.processes.base import Poisson, Process, common_dimension, process
-from pcfalg.processes.reproduction import Cluster, Generation
+from pcfalg.processes.reproduction import Cluster, Generation, Step, step_of
+from pcfalg.records.conditions import Condition, as_whole, nonnegative, positive, whole
+from pcfalg.records.scalars import Scalar, scalar
 
 
 class Part(NamedTuple):
@@ -33,15 +37,17 @@ class Parts(tuple[Part, ...]):
         return "\n\n".join(f"**({n})** {pairs}:\n\n$${h.latex()}$$" for n, pairs, h in self)
 
 
-def _parts(model: Process, *covariances: Expression) -> Parts:
+def _parts(model: Process, *covariances: Measure) -> Parts:
     pairs = (
         "Pairs with different ancestors in the initial generation",
         "Pairs with a common ancestor",
         "Pairs with different ancestors in the noise of one earlier generation",
         "Pairs within the latest noise",
     )
-    model._occupied.settle()
-    return Parts(map(Part, range(11, 15), pairs, (h / model.intensity**2 for h in covariances)))
+    occupied(model).settle()
+    return Parts(
+        map(Part, range(11, 15), pairs, (expression(h / model.intensity**2) for h in covariances))
+    )
 
 
 def _generation(value: object) -> Generation:
@@ -93,25 +99,18 @@ class Iterated(Process):
         n = None if n is None else as_whole(scalar(n, "n"))
         self._init(initial=process(initial, "initial"), generations=generations, n=n)
         self._require(*(whole("n", n) if n is not None else ()))
-        rho, covariance = initial.intensity, initial._covariance
-        for step, repeats in self._runs():
-            _check_size(step._growth, repeats)
-            covariance = (
-                step._spread**repeats * covariance
-                + step._pairs * geometric(step._spread, repeats, rho, step._growth, step._inflow)
-                + step._noise_covariance * geometric(step._spread, repeats)
+        rho, gamma = initial.intensity, covariance(initial)
+        for generation, repeats in runs(self):
+            growth, spread, pairs, inflow, noise = step_of(generation)
+            _check_size(growth, repeats)
+            gamma = (
+                spread**repeats * gamma
+                + pairs * geometric(spread, repeats, rho, growth, inflow)
+                + noise * geometric(spread, repeats)
             )
-            rho = intensity_after(repeats, rho, step._growth, step._inflow)
-        noises = (step.noise for step, _ in self._runs() if step.noise)
-        self._define(common_dimension([initial, *noises]), rho, covariance)
-
-    def _runs(self) -> Iterator[tuple[Generation, sp.Expr]]:
-        """Each generation, and how many times in a row it occurs."""
-        if not isinstance(self.generations, tuple):
-            yield _generation(self.generations), sp.S.One if self.n is None else self.n
-            return
-        for step, run in itertools.groupby(self.generations):
-            yield step, sp.Integer(len(list(run)))
+            rho = intensity_after(repeats, rho, growth, inflow)
+        noises = (generation.noise for generation, _ in runs(self) if generation.noise)
+        self._define(common_dimension([initial, *noises]), rho, gamma)
 
     def parts(self) -> Parts:
         """g - 1 as the four parts (11)-(14), each with `.equation`, `.pairs` and `.expression`.
@@ -121,33 +120,42 @@ class Iterated(Process):
         >>> pa.Thomas(25, 4, 1).parts()[1]
         Part(equation=12, pairs='Pairs with a common ancestor', expression=1/25 * Gaussian(1)**2)
         """
-        rho, initial = self.initial.intensity, self.initial._covariance
+        rho, initial = self.initial.intensity, covariance(self.initial)
         related = earlier = latest = zero
-        for step, n in self._runs():
+        for generation, n in runs(self):
             if n != 0:
-                spread, noise = step._spread, step._noise_covariance
-                weights = geometric(spread, n, rho, step._growth, step._inflow)
-                initial, related = spread**n * initial, spread**n * related + step._pairs * weights
+                growth, spread, pairs, inflow, noise = step_of(generation)
+                weights = geometric(spread, n, rho, growth, inflow)
+                initial, related = spread**n * initial, spread**n * related + pairs * weights
                 earlier = spread**n * (earlier + latest) + noise * spread * geometric(spread, n - 1)
-                latest, rho = noise, intensity_after(n, rho, step._growth, step._inflow)
+                latest, rho = noise, intensity_after(n, rho, growth, inflow)
         return _parts(self, initial, related, earlier, latest)
 
-    def _clusters(self) -> list[summaries.Source]:
-        runs = [(step, n) for step, n in self._runs() if n != 0]
-        if not runs:
-            return self.initial._clusters()
-        (step, n), *later = runs
-        centres = self.initial._clusters() if n == 1 and not later else None
+    def _clusters(self) -> list[Source]:
+        taken = [(step, n) for step, n in runs(self) if n != 0]
+        if not taken:
+            return clusters(self.initial)
+        (step, n), *later = taken
+        centres = clusters(self.initial) if n == 1 and not later else None
         if centres is None or not step.retention.is_zero or any(x.kernel for x in centres):
             return super()._clusters()
         cluster = step.cluster
-        source = summaries.Source(
+        source = Source(
             self.initial.intensity * cluster.count.mean,
-            cluster.kernel,
+            density(cluster.kernel),
             cluster.count,
             cluster.marks,
         )
-        return [source.thinned(step.survival), *(step.noise._clusters() if step.noise else ())]
+        return [source.thinned(step.survival), *(clusters(step.noise) if step.noise else ())]
+
+
+def runs(chain: Iterated) -> Iterator[tuple[Generation, sp.Expr]]:
+    """Each generation, and how many times in a row it occurs."""
+    if not isinstance(chain.generations, tuple):
+        yield _generation(chain.generations), sp.S.One if chain.n is None else chain.n
+        return
+    for generation, run in itertools.groupby(chain.generations):
+        yield generation, sp.Integer(len(list(run)))
 
 
 class Equilibrium(Process):
@@ -173,26 +181,24 @@ class Equilibrium(Process):
     """
 
     generation: Generation
-    _series: Expression
+    _series: Measure
 
     def __init__(
         self, generation: Generation, *, intensity: Scalar = None, dim: Scalar = None
     ) -> None:
-        step = _generation(generation)
+        step, noise = step_of(_generation(generation)), generation.noise
         intensity = None if intensity is None else scalar(intensity, "intensity")
         dim = None if dim is None else dimension(dim)
-        self._init(generation=step, intensity=intensity, dim=dim)
-        if step.noise and dim is not None and dim != step.noise.dim:
-            raise ModelError(f"dim must be that of the noise, {step.noise.dim}; got {dim}.")
-        dim = step.noise.dim if step.noise else sp.Integer(2) if dim is None else dim
+        self._init(generation=generation, intensity=intensity, dim=dim)
+        if noise and dim is not None and dim != noise.dim:
+            raise ModelError(f"dim must be that of the noise, {noise.dim}; got {dim}.")
+        dim = noise.dim if noise else sp.Integer(2) if dim is None else dim
         self._require(
             *(_subcritical(step) if intensity is None else _critical(step, intensity, dim))
         )
-        rho = step._inflow / (1 - step._growth) if intensity is None else intensity
-        sources = rho * step._pairs + step._noise_covariance
-        series = (
-            zero if sources == zero else geometric(step._spread, critical=intensity is not None)
-        )
+        rho = step.inflow / (1 - step.growth) if intensity is None else intensity
+        sources = rho * step.pairs + step.noise
+        series = zero if sources == zero else geometric(step.spread, critical=intensity is not None)
         self._set(_series=series)
         self._define(dim, rho, sources * series)
 
@@ -203,9 +209,9 @@ class Equilibrium(Process):
         >>> [part.equation for part in pa.Equilibrium(step).parts()]
         [11, 12, 13, 14]
         """
-        step, noise = self.generation, self.generation._noise_covariance
-        related = self.intensity * step._pairs * self._series
-        return _parts(self, zero, related, noise * step._spread * self._series, noise)
+        step = step_of(self.generation)
+        related = self.intensity * step.pairs * self._series
+        return _parts(self, zero, related, step.noise * step.spread * self._series, step.noise)
 
     def coupling_time_bound(self, volume: Scalar) -> sp.Expr:
         """Lemma 4.1: a bound on the mean time for which today's points have heirs in a window.
@@ -214,7 +220,7 @@ class Equilibrium(Process):
         >>> pa.Equilibrium(step).coupling_time_bound(volume=1)
         400
         """
-        volume, growth = scalar(volume, "volume"), self.generation._growth
+        volume, growth = scalar(volume, "volume"), step_of(self.generation).growth
         for rule in nonnegative("volume", volume):
             rule.settle()
         if self._fields["intensity"] is not None:
@@ -225,27 +231,27 @@ class Equilibrium(Process):
 _GROWTH = "The growth per generation, mean count × survival + retention,"
 
 
-def _subcritical(step: Generation) -> list[Condition]:
+def _subcritical(step: Step) -> list[Condition]:
     advice = (
         "At exactly 1 the chain is critical: leave out the noise, and give intensity= and dim=."
     )
     return [
-        Condition(_GROWTH, step._growth, "<", 1, advice),
+        Condition(_GROWTH, step.growth, "<", 1, advice),
         Condition(
-            "The intensity of the noise", step._inflow, ">", advice="Without it the chain dies out."
+            "The intensity of the noise", step.inflow, ">", advice="Without it the chain dies out."
         ),
     ]
 
 
-def _critical(step: Generation, intensity: sp.Expr, dim: sp.Expr) -> list[Condition]:
+def _critical(step: Step, intensity: sp.Expr, dim: sp.Expr) -> list[Condition]:
     advice = "intensity= is for the critical case; otherwise the noise sets the intensity."
     rules = [
         *positive("intensity", intensity),
-        Condition("The intensity of the noise", step._inflow, "==", 0, advice),
-        Condition(_GROWTH, step._growth, "==", 1, advice),
+        Condition("The intensity of the noise", step.inflow, "==", 0, advice),
+        Condition(_GROWTH, step.growth, "==", 1, advice),
     ]
-    tails = [kernel._tail_index(dim) for kernel in kernels_in(step.cluster._mean)]
-    if step._pairs != zero and tails and None not in tails:
+    tails = [kernel.tail_index(dim) for kernel in atoms_in(step.spread)]
+    if step.pairs != zero and tails and None not in tails:
         advice = "In fewer dimensions the PCF of this critical chain diverges: add noise."
         rules.append(Condition("dim", dim, ">", sp.Min(*tails), advice))
     return rules

@@ -3,23 +3,26 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
-from pcfalg import counts, summaries
-from pcfalg.records.conditions import Condition, nonnegative, positive
 from pcfalg.algebra.expectation import expectation
 from pcfalg.algebra.ring import one
-from pcfalg.algebra.atoms import Kernel
+from pcfalg.algebra.transform import dimension
+from pcfalg.arithmetic.interface import Arithmetic, Values
+from pcfalg.counts.base import Count
+from pcfalg.errors import ModelError
+from pcfalg.expressions import Expression
+from pcfalg.kernels.mixture import density
 from pcfalg.laws.marks import Marks
 from pcfalg.laws.means import Mean
-from pcfalg.records.scalars import Scalar, is_small, precision_of, scalar, symbols_of, tidy
-from pcfalg.algebra.transform import dimension
-from pcfalg.errors import ModelError
-from pcfalg.kernels.mixture import Mixture, density
-from pcfalg.tape.tape import finite
+from pcfalg.models import Source, covariance
 from pcfalg.processes import base
 from pcfalg.processes.base import Process
 from pcfalg.processes.reproduction import random_symbols
+from pcfalg.records.conditions import Condition, nonnegative, positive
+from pcfalg.records.scalars import Scalar, is_small, precision_of, scalar, symbols_of, tidy
+from pcfalg.tape.tape import finite
 
 
 class Mixed(Process):
@@ -55,9 +58,9 @@ class Mixed(Process):
         variance = sp.S.Zero
         if not marks.symbols.isdisjoint(symbols_of(process.intensity)):
             variance = _variance(process.intensity, rho, square, marks)
-        covariance = expectation(process._covariance, marks, needs) + variance * one
-        marks.govern(self, needs)
-        self._define(process.dim, rho, covariance)
+        gamma = expectation(covariance(process), marks, needs) + variance * one
+        self._require_instead(marks.everywhere([*self._conditions, *needs]))
+        self._define(process.dim, rho, gamma)
 
 
 def _variance(value: sp.Expr, mean: sp.Expr, square: sp.Expr, marks: Marks) -> sp.Expr:
@@ -70,23 +73,23 @@ def _variance(value: sp.Expr, mean: sp.Expr, square: sp.Expr, marks: Marks) -> s
     return tidy(sp.expand(square - mean**2 if exact else marks.expect((value - mean) ** 2, [])))
 
 
-class GammaSizes(counts._Count):
+class GammaSizes(Count):
     """The cluster sizes of a shot-noise G Cox process, as a typical point sees them.
 
     They have no law for α ≥ 0, where empty clusters are infinitely many, but the siblings do:
     their count is Poisson with a Gamma(1 - α, 1/τ) mean.
     """
 
-    alpha: Any
-    tau: Any
+    alpha: Values
+    tau: Values
 
     def __init__(self, alpha: sp.Expr, tau: sp.Expr) -> None:
         self._init(alpha=alpha, tau=tau)
 
-    def _sample_siblings(self, rng: Any, n: int) -> Any:
+    def _sample_siblings(self, rng: np.random.Generator, n: int) -> Values:
         return rng.poisson(rng.gamma(1 - self.alpha, 1 / self.tau, n))
 
-    def _no_sibling(self, xp: Any, chance: Any) -> Any:
+    def _no_sibling(self, xp: Arithmetic, chance: Values) -> Values:
         return xp.power1p(chance / self.tau, self.alpha - 1)
 
 
@@ -114,7 +117,7 @@ class ShotNoiseGCox(Process):
     kappa: sp.Expr
     alpha: sp.Expr
     tau: sp.Expr
-    kernel: Kernel | Mixture
+    kernel: Expression
     marks: Marks | None
 
     def __init__(
@@ -122,13 +125,13 @@ class ShotNoiseGCox(Process):
         kappa: Scalar,
         alpha: Scalar,
         tau: Scalar,
-        kernel: Kernel | Mixture,
+        kernel: Expression,
         dim: Scalar = 2,
         *,
         marks: Mapping[Any, Any] | Marks | None = None,
     ) -> None:
         kappa, alpha, tau = scalar(kappa, "kappa"), scalar(alpha, "alpha"), scalar(tau, "tau")
-        kernel, siblings = density(kernel, "kernel"), kernel * ~density(kernel, "kernel")
+        siblings = density(kernel) * ~density(kernel)
         marks = random_symbols(marks, kernel.free_symbols) if marks else None
         self._set(_bound=marks.symbols if marks else frozenset())
         self._init(
@@ -143,13 +146,13 @@ class ShotNoiseGCox(Process):
         )
         if marks:
             siblings = expectation(siblings, marks, [])
-            marks.govern(self)
+            self._require_instead(marks.everywhere(self._conditions))
         rho = kappa * tau ** (alpha - 1)
         self._define(self.dim, rho, (1 - alpha) * rho / tau * siblings)
 
-    def _clusters(self) -> list[summaries.Source]:
+    def _clusters(self) -> list[Source]:
         return [
-            summaries.Source(
-                self.intensity, self.kernel, GammaSizes(self.alpha, self.tau), self.marks
+            Source(
+                self.intensity, density(self.kernel), GammaSizes(self.alpha, self.tau), self.marks
             )
         ]

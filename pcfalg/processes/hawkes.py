@@ -2,13 +2,15 @@
 
 import sympy as sp
 
-from pcfalg.records.conditions import Condition, as_whole, whole
-from pcfalg.algebra.ring import Expression, one, zero
 from pcfalg.algebra.geometric import geometric
-from pcfalg.records.scalars import Scalar, scalar
+from pcfalg.algebra.ring import one, zero
 from pcfalg.errors import ModelError
+from pcfalg.expressions import Expression, expression
+from pcfalg.models import covariance
 from pcfalg.processes.base import Process, process
-from pcfalg.processes.reproduction import Cluster, offspring
+from pcfalg.processes.reproduction import Cluster, brood, offspring
+from pcfalg.records.conditions import Condition, as_whole, whole
+from pcfalg.records.scalars import Scalar, scalar
 
 
 class Hawkes(Process):
@@ -34,14 +36,12 @@ class Hawkes(Process):
 
     def __init__(self, immigrants: Process, cluster: Cluster) -> None:
         self._init(immigrants=process(immigrants, "immigrants"), cluster=offspring(cluster))
+        nu, m, s = brood(cluster)
         advice = "Otherwise the families never die out."
-        self._require(
-            Condition("The branching ratio (mean cluster size)", cluster._size, "<", 1, advice)
-        )
-        rho, family = immigrants.intensity / (1 - cluster._size), geometric(cluster._mean)
-        descendants = cluster._mean * family
-        cousins = family * ~family * (immigrants._covariance + rho * cluster._siblings)
-        self._define(immigrants.dim, rho, cousins + rho * (descendants + ~descendants))
+        self._require(Condition("The branching ratio (mean cluster size)", nu, "<", 1, advice))
+        rho, family = immigrants.intensity / (1 - nu), geometric(m)
+        cousins = family * ~family * (covariance(immigrants) + rho * s)
+        self._define(immigrants.dim, rho, cousins + rho * (m * family + ~(m * family)))
 
     def cross_density(self, m: Scalar, n: Scalar) -> Expression:
         """Lemma 1: the density of pairs ξ ≠ η from generations m and n, as a function of ξ - η.
@@ -59,10 +59,10 @@ class Hawkes(Process):
             return ~self.cross_density(n, m)
         if not (m - n).is_nonnegative or not ((m - n).is_positive or (m - n).is_zero):
             raise ModelError(f"It must be known which of m and n is larger; got {m} and {n}.")
-        mean, nu, start = self.cluster._mean, self.cluster._size, self.immigrants.intensity
+        (nu, mean, siblings), start = brood(self.cluster), self.immigrants.intensity
         unrelated = (
-            mean**m * ~(mean**n) * self.immigrants._covariance + start**2 * nu ** (m + n) * one
+            mean**m * ~(mean**n) * covariance(self.immigrants) + start**2 * nu ** (m + n) * one
         )
-        cousins = self.cluster._siblings * geometric(mean * ~mean, n, start, nu, sp.S.Zero)
+        cousins = siblings * geometric(mean * ~mean, n, start, nu, sp.S.Zero)
         lineal = zero if m == n else start * nu**n * mean ** (m - n)
-        return unrelated + mean ** (m - n) * cousins + lineal
+        return expression(unrelated + mean ** (m - n) * cousins + lineal)

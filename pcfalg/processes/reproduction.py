@@ -1,22 +1,50 @@
 """Clusters, and the step from one generation to the next."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
 from pcfalg import counts
-from pcfalg.records.conditions import Condition, probability
 from pcfalg.algebra.expectation import expectation
-from pcfalg.algebra.ring import Expression, delta, zero
-from pcfalg.algebra.atoms import Kernel
-from pcfalg.laws.marks import Marks
-from pcfalg.records.node import Node, check_names, names, show
-from pcfalg.records.scalars import Scalar, scalar
+from pcfalg.algebra.ring import Measure, delta, zero
+from pcfalg.counts.base import Count, mean_pairs
 from pcfalg.errors import ModelError
-from pcfalg.kernels.mixture import Mixture, density
-from pcfalg.tape.tape import finite
+from pcfalg.expressions import Expression
+from pcfalg.kernels.mixture import density
+from pcfalg.laws.marks import Marks
+from pcfalg.models import covariance
 from pcfalg.processes.base import Process, process
+from pcfalg.records.conditions import Condition, probability
+from pcfalg.records.node import Node, check_names, names, show, substituted
+from pcfalg.records.scalars import Scalar, scalar
+from pcfalg.tape.tape import finite
+
+
+class Brood(NamedTuple):
+    """How a cluster enters the formulas."""
+
+    size: sp.Expr
+    """The mean number of offspring."""
+    mean: Measure
+    """m = E[β f], the mean measure of the offspring."""
+    siblings: Measure
+    """s = E[c β² f * f̃], the measure of the lags between siblings."""
+
+
+class Step(NamedTuple):
+    """How a generation enters the formulas."""
+
+    growth: sp.Expr
+    """βp + q, the mass of A."""
+    spread: Measure
+    """A * Ã, where A = p m + q δ is the mean measure of what one point leaves behind."""
+    pairs: Measure
+    """S = p² s + p q (m + m̃), the measure of the lags within what one point leaves behind."""
+    inflow: sp.Expr
+    """ρ_Z."""
+    noise: Measure
+    """Γ_Z."""
 
 
 class Cluster(Node):
@@ -40,39 +68,34 @@ class Cluster(Node):
     frozenset()
     """
 
-    count: counts._Count
-    kernel: Kernel | Mixture
+    count: Count
+    kernel: Expression
     marks: Marks | None
-    _size: sp.Expr
-    """The mean number of offspring."""
-    _mean: Expression
-    """m = E[β f], the mean measure of the offspring."""
-    _siblings: Expression
-    """s = E[c β² f * f̃], the measure of the lags between siblings."""
+    _brood: Brood
 
     def __init__(
         self,
-        count: counts._Count | Scalar,
-        kernel: Kernel | Mixture,
+        count: Count | Scalar,
+        kernel: Expression,
         marks: Mapping[Any, Any] | Marks | None = None,
     ) -> None:
-        if not isinstance(count, counts._Count):
+        if not isinstance(count, Count):
             count = counts.Poisson(scalar(count, "count, unless it is a law from pcfalg.counts,"))
-        kernel = density(kernel, "kernel")
+        f, pairs = density(kernel), mean_pairs(count)
         marks = random_symbols(marks, count.free_symbols | kernel.free_symbols) if marks else None
         self._set(_bound=marks.symbols if marks else frozenset())
         self._init(count=count, kernel=kernel, marks=marks)
-        size, mean, siblings = count.mean, count.mean * kernel, count._pairs * kernel * ~kernel
+        size, mean, siblings = count.mean, count.mean * f, pairs * f * ~f
         if marks:
             needs: list[Condition] = []
-            needs += finite(marks.expect(count._pairs, needs), "The second moment of the count")
+            needs += finite(marks.expect(pairs, needs), "The second moment of the count")
             for law in marks.laws:  # a positive symbol may take the value 0, but a scale may not
                 for point in law.probes():
-                    kernel._subs({x: value for x, value in point.items() if value.is_zero})
+                    substituted(kernel, {x: value for x, value in point.items() if value.is_zero})
             size = marks.expect(size, needs)
             mean, siblings = expectation(mean, marks, needs), expectation(siblings, marks, needs)
-            marks.govern(self, needs)
-        self._set(_size=size, _mean=mean, _siblings=siblings)
+            self._require_instead(marks.everywhere([*self._conditions, *needs]))
+        self._set(_brood=Brood(size, mean, siblings))
 
     def _repr(self, done: Mapping[Node, str]) -> str:
         """A Poisson count shows as its mean, so as not to read like the Poisson process."""
@@ -120,14 +143,7 @@ class Generation(Node):
     survival: sp.Expr
     retention: sp.Expr
     noise: Process | None
-    _growth: sp.Expr
-    """βp + q, the mass of A."""
-    _spread: Expression
-    """A * Ã, where A = p m + q δ is the mean measure of what one point leaves behind."""
-    _pairs: Expression
-    """S = p² s + p q (m + m̃), the measure of the lags within what one point leaves behind."""
-    _inflow: sp.Expr
-    _noise_covariance: Expression
+    _step: Step
 
     def __init__(
         self,
@@ -140,15 +156,18 @@ class Generation(Node):
         noise = None if noise is None else process(noise, "noise")
         self._init(cluster=offspring(cluster), survival=p, retention=q, noise=noise)
         self._require(*probability("survival", p), *probability("retention", q))
-        m, s = cluster._mean, cluster._siblings
-        step = p * m + q * delta
-        self._set(
-            _growth=p * cluster._size + q,
-            _spread=step * ~step,
-            _pairs=p**2 * s + p * q * (m + ~m),
-            _inflow=noise.intensity if noise else sp.S.Zero,
-            _noise_covariance=noise._covariance if noise else zero,
-        )
+        beta, m, s = brood(cluster)
+        heirs, pairs = p * m + q * delta, p**2 * s + p * q * (m + ~m)
+        newcomers = (noise.intensity, covariance(noise)) if noise else (sp.S.Zero, zero)
+        self._set(_step=Step(p * beta + q, heirs * ~heirs, pairs, *newcomers))
+
+
+def brood(cluster: Cluster) -> Brood:
+    return cluster._brood
+
+
+def step_of(generation: Generation) -> Step:
+    return generation._step
 
 
 def offspring(cluster: object) -> Cluster:

@@ -5,29 +5,29 @@ from typing import Any
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from pcfalg.records.conditions import Condition, as_whole, nonnegative, positive, whole
-from pcfalg.records.scalars import Scalar, scalar
 from pcfalg.algebra.transform import dimension
-from pcfalg.correlations import _Correlation
+from pcfalg.correlations.base import Correlation, squared, unit_integral
 from pcfalg.errors import ModelError
 from pcfalg.permanental import count, likelihood, products
 from pcfalg.permanental.inputs import Floats, Pattern, Window
 from pcfalg.permanental.kernel import Model
 from pcfalg.permanental.weights import from_logarithm
 from pcfalg.processes.base import Process
+from pcfalg.records.conditions import Condition, as_whole, nonnegative, positive, whole
+from pcfalg.records.scalars import Scalar, scalar
 
 
 class _Weighted(Process):
     """A process with kernel C = (ρ/α) R, and g = 1 + sign R²/α."""
 
-    correlation: _Correlation
+    correlation: Correlation
     alpha: sp.Expr
     _sign: int
 
     def _kernel(
-        self, intensity: Scalar, correlation: _Correlation, alpha: Scalar, dim: Scalar
+        self, intensity: Scalar, correlation: Correlation, alpha: Scalar, dim: Scalar
     ) -> None:
-        if not isinstance(correlation, _Correlation):
+        if not isinstance(correlation, Correlation):
             raise ModelError(
                 "correlation must be from pcfalg.correlations, such as "
                 "correlations.Gaussian(0.05); "
@@ -36,7 +36,7 @@ class _Weighted(Process):
         rho, alpha = scalar(intensity, "intensity"), as_whole(scalar(alpha, "alpha"))
         self._init(intensity=rho, correlation=correlation, alpha=alpha, dim=dimension(dim))
         self._require(*nonnegative("intensity", rho), *positive("alpha", alpha))
-        self._define(self.dim, rho, self._sign * rho**2 / alpha * correlation._square(self.dim))
+        self._define(self.dim, rho, self._sign * rho**2 / alpha * squared(correlation, self.dim))
 
     @property
     def _operator(self) -> Model:
@@ -196,12 +196,12 @@ class Determinantal(_Weighted):
     _sign = -1
 
     def __init__(
-        self, intensity: Scalar, correlation: _Correlation, alpha: Scalar = 1, dim: Scalar = 2
+        self, intensity: Scalar, correlation: Correlation, alpha: Scalar = 1, dim: Scalar = 2
     ) -> None:
         self._kernel(intensity, correlation, alpha, dim)
         self._require(*whole("alpha", self.alpha, 1))
         if not self.intensity.is_zero:
-            room = self.alpha / (self.intensity * correlation._unit_integral(self.dim))
+            room = self.alpha / (self.intensity * unit_integral(correlation, self.dim))
             advice = (
                 "That is the largest scale at which a determinantal process of this intensity "
                 "exists."
@@ -224,7 +224,7 @@ class Permanental(_Weighted):
     def __init__(
         self,
         intensity: Scalar,
-        correlation: _Correlation,
+        correlation: Correlation,
         alpha: Scalar = sp.S.Half,
         dim: Scalar = 2,
     ) -> None:

@@ -8,8 +8,8 @@ from statistics import median_high
 
 from pcfalg.errors import InputError
 from pcfalg.patterns.columns import is_header, is_serial, is_unit
-from pcfalg.reading.lines import SPACES, Line, fit, is_blank, is_comment, lines_of, split
 from pcfalg.patterns.numerals import is_missing, is_number, starts_like_number
+from pcfalg.reading.lines import SPACES, Line, fit, is_blank, is_comment, lines_of, split
 
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)  # In order of preference.
 _SAMPLE = 300  # Lines with digits, from the top.

@@ -14,9 +14,9 @@ from pcfalg.patterns.columns import (
     is_header,
     select_columns,
 )
+from pcfalg.patterns.pattern import PointPattern
 from pcfalg.reading.decoding import read_text
 from pcfalg.reading.layout import Layout, find_layout
-from pcfalg.patterns.pattern import PointPattern
 from pcfalg.reading.table import TableReader, find_notation
 
 

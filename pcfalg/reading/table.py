@@ -13,9 +13,9 @@ import numpy as np
 from pcfalg.errors import InputError
 from pcfalg.patterns.arrays import Floats
 from pcfalg.patterns.box import Box
+from pcfalg.patterns.numerals import NOTATIONS, Notation, is_missing, is_number
 from pcfalg.reading.layout import Layout
 from pcfalg.reading.lines import SPACES, Line, fit, is_blank, is_comment, split
-from pcfalg.patterns.numerals import NOTATIONS, Notation, is_missing, is_number
 
 _BLOCK = 1 << 16  # Characters.
 _MARK = re.compile(r"[.,'’\s]")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
+from pcfalg.errors import ModelError
 from pcfalg.records.scalars import (
     ROUNDING,
     Scalar,
@@ -15,7 +16,6 @@ from pcfalg.records.scalars import (
     substitute,
     symbols_of,
 )
-from pcfalg.errors import ModelError
 
 _WORDS = {">": "above", ">=": "at least", "<": "below", "<=": "at most", "==": "equal to"}
 

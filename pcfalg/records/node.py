@@ -1,28 +1,31 @@
-"""The immutable record behind every expression, ingredient, process and summary."""
+"""The immutable record behind every expression, ingredient, process and summary.
+
+Users hold nodes, so a node has no public member beyond `subs` and `free_symbols`. What the layers
+need of one, they get from the functions here.
+"""
 
 import inspect
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeAlias, TypeVar
 
 import sympy as sp
 
+from pcfalg.errors import InputError, ModelError
 from pcfalg.records.conditions import Condition, assumed
 from pcfalg.records.graph import fold, postorder
-from pcfalg.records.scalars import (
-    Scalar,
-    k,
-    r,
-    scalar,
-    substitute_with_care,
-    symbols_of,
-    with_precision,
-)
-from pcfalg.errors import InputError, ModelError
+from pcfalg.records.scalars import k, r, scalar, substitute_with_care, symbols_of, with_precision
+
+Field: TypeAlias = Any
+"""A SymPy scalar, a node, a plain constant, or nested tuples of those."""
+
+Fields: TypeAlias = dict[str, Field]
+Substitution: TypeAlias = "Mapping[sp.Symbol | Node, sp.Expr | Node]"
+N = TypeVar("N", bound="Node")
 
 
-def _leaves(value: Any) -> Iterator[Any]:
+def _leaves(value: Field) -> Iterator[Field]:
     if isinstance(value, tuple):
         for item in value:
             yield from _leaves(item)
@@ -30,7 +33,7 @@ def _leaves(value: Any) -> Iterator[Any]:
         yield value
 
 
-def _map(value: Any, change: Callable[[Any], Any]) -> Any:
+def _map(value: Field, change: Callable[[Field], Field]) -> Field:
     return (
         tuple(_map(item, change) for item in value) if isinstance(value, tuple) else change(value)
     )
@@ -39,12 +42,11 @@ def _map(value: Any, change: Callable[[Any], Any]) -> Any:
 class Node:
     """A frozen record of its constructor's arguments.
 
-    A field holds a SymPy scalar, another node, a plain constant, or nested tuples of those.
     Hash, symbols and open conditions are worked out once, from those of the children.
     """
 
     free_symbols: frozenset[sp.Symbol]
-    _fields: dict[str, Any]
+    _fields: Fields
     _children: tuple["Node", ...]
     _conditions: frozenset[Condition]
     _hash: int
@@ -52,8 +54,10 @@ class Node:
     """Symbols that this node gives a law, and so hides from `subs` and `free_symbols`."""
     _model: "Node | None" = None
     """What this node is a shorthand for."""
+    _derived: tuple["Node", ...] = ()
+    """The measures that follow from the fields."""
 
-    def _init(self, **fields: Any) -> None:
+    def _init(self, **fields: Field) -> None:
         leaves = list(_leaves(tuple(fields.values())))
         children = tuple(leaf for leaf in leaves if isinstance(leaf, Node))
         symbols = frozenset().union(
@@ -69,12 +73,16 @@ class Node:
             free_symbols=symbols - self._bound,
         )
 
-    def _set(self, **attributes: Any) -> None:
+    def _set(self, **attributes: object) -> None:
         vars(self).update(attributes)
 
     def _require(self, *conditions: Condition) -> None:
         still_open = [condition for condition in conditions if not condition.settle()]
         self._set(_conditions=self._conditions.union(still_open))
+
+    def _require_instead(self, conditions: Iterable[Condition]) -> None:
+        self._set(_conditions=frozenset())
+        self._require(*sorted(conditions, key=lambda rule: rule.name))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable; use .subs() or build a new one.")
@@ -93,33 +101,24 @@ class Node:
             a, b = pending.pop()
             if a is b or (id(a), id(b)) in seen:
                 continue
-            if a._hash != b._hash or type(a) is not type(b) or a._outline() != b._outline():
+            if a._hash != b._hash or type(a) is not type(b) or _outline(a) != _outline(b):
                 return False
             seen.add((id(a), id(b)))
             pending.extend(zip(a._children, b._children, strict=True))
         return True
 
-    def _outline(self) -> dict[str, Any]:
-        """The fields, with a gap in the place of each child."""
-        return self._mapped(lambda leaf: ... if isinstance(leaf, Node) else leaf)
-
-    def _mapped(self, change: Callable[[Any], Any]) -> dict[str, Any]:
-        return {name: _map(value, change) for name, value in self._fields.items()}
-
     @classmethod
-    def _build(cls, fields: dict[str, Any]) -> Any:
+    def _build(cls, fields: Fields) -> "Node":
         """The node with these fields, checked and normalised afresh."""
         return cls(**fields)
 
-    def _instance(self, number: Callable[[sp.Expr], Any]) -> Self:
-        """An unchecked twin for numeric work, whose scalars are floats, arrays or mpmath's."""
-
-        def change(leaf: Any) -> Any:
+    def _twin(self, number: Callable[[sp.Expr], object]) -> Self:
+        def change(leaf: Field) -> Field:
             if isinstance(leaf, sp.Expr):
                 return number(leaf)
             if isinstance(leaf, tuple):
                 return tuple(map(change, leaf))
-            return leaf._instance(number) if isinstance(leaf, Node) else leaf
+            return leaf._twin(number) if isinstance(leaf, Node) else leaf
 
         twin = object.__new__(type(self))
         attributes = vars(twin)
@@ -129,15 +128,13 @@ class Node:
                 attributes[name] = change(value)
         return twin
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        nodes = list(postorder([self], children))
+    def __reduce__(self) -> tuple[Callable[..., "Node"], tuple[object, ...]]:
+        nodes = list(descendants(self))
         place = {node: index for index, node in enumerate(nodes)}
-        return _restore, (
-            [(type(n), n._outline(), [place[c] for c in n._children]) for n in nodes],
-        )
+        return _restore, ([(type(n), _outline(n), [place[c] for c in n._children]) for n in nodes],)
 
-    def subs(self, mapping: Mapping[Any, Any]) -> Any:
-        """A copy with symbols, or abstract kernels, replaced all at once.
+    def subs(self, mapping: Substitution) -> Self:
+        """A copy with symbols, or ingredients such as kernels, replaced all at once.
 
         The rules for the parameters are checked again.
 
@@ -149,74 +146,20 @@ class Node:
             raise InputError(f"subs takes a dict, such as {{sigma: 0.1}}; got {mapping!r}.")
         checked = {}
         for old, new in mapping.items():
-            if old in (r, k):
-                raise InputError(
-                    f"pa.{old} is no parameter. Call the summary for its value there, or "
-                    "substitute in its .closed_form()."
-                )
             if isinstance(old, sp.Symbol):
-                new = scalar(new, old.name)
-                if old in self.free_symbols:
-                    for condition in assumed(old, new):
-                        condition.settle()
-            elif not (isinstance(old, Node) and isinstance(new, Node)):
+                checked[old] = _value_for(old, new, self)
+            elif isinstance(old, Node) and isinstance(new, Node):
+                checked |= old._replacements(new, self)
+            else:
                 raise InputError(
                     f"subs maps symbols to scalars, and kernels to kernels; got {old!r}: {new!r}."
                 )
-            else:
-                old._accept(new)
-                if old not in postorder([self], _written):
-                    old._check_absent(self)
-            checked[old] = new
         check_names(self.free_symbols | {old for old in checked if isinstance(old, sp.Symbol)})
-        return self._subs(checked)
+        return substituted(self, checked)
 
-    def _accept(self, substitute: "Node") -> None:
-        """Raise if formulas made for this node would not hold for `substitute`."""
-
-    def _check_absent(self, model: "Node") -> None:
-        """Raise if this node, though it is no field of `model`, shows in its formulas."""
-
-    @property
-    def _derived(self) -> tuple["Node", ...]:
-        """The expressions that follow from the fields."""
-        return ()
-
-    def _subs(self, mapping: Mapping[Any, Any]) -> Any:
-        """`subs` for a mapping that is already checked."""
-        incoming = frozenset().union(
-            *(mapping[old].free_symbols for old in mapping if old in self.free_symbols)
-        )
-
-        def shields(node: Node) -> bool:
-            return not node._bound.isdisjoint(mapping)
-
-        def visit(node: Node, done: dict[Node, Any]) -> Any:
-            if node in mapping:
-                return mapping[node]
-            if node._model and any(x in mapping for x in postorder([node._model], _written)):
-                return node._model._subs(mapping)
-            if shields(node):
-                return node._subs({old: mapping[old] for old in mapping if old not in node._bound})
-            if (captured := node._bound & incoming) and not node.free_symbols.isdisjoint(mapping):
-                raise ModelError(f"{names(captured)} is random in {node!r}; use another symbol.")
-            return node._rebuilt(done, lambda value: substitute_with_care(value, mapping))
-
-        return fold(self, lambda node: () if shields(node) else node._children, visit)
-
-    def _rebuilt(self, done: Mapping["Node", Any], change: Callable[[sp.Expr], Scalar]) -> Any:
-        def update(leaf: Any) -> Any:
-            if isinstance(leaf, Node):
-                return done[leaf]
-            return change(leaf) if isinstance(leaf, sp.Expr) else leaf
-
-        fields = self._mapped(update)
-        return self if fields == self._fields else self._build(fields)
-
-    def _widened(self, digits: int) -> Any:
-        """The same node, with all arithmetic on its floats done to `digits` digits."""
-        widen = partial(with_precision, bits=round((digits + 1) * math.log2(10)))
-        return fold(self, children, lambda node, done: node._rebuilt(done, widen))
+    def _replacements(self, new: "Node", model: "Node") -> dict["Node", "Node"]:
+        """What to replace in `model` for `new` to take this node's place. Raises if it cannot."""
+        return {self: new}
 
     def __repr__(self) -> str:
         return fold(self, children, lambda node, done: node._repr(done))
@@ -239,20 +182,84 @@ class Node:
         return None if hasattr(self, "_repr_latex_") else f"`{self!r}`"
 
 
+def fields(node: Node) -> Fields:
+    return node._fields
+
+
 def children(node: Node) -> tuple[Node, ...]:
     return node._children
 
 
-def _written(node: Node) -> tuple[Node, ...]:
-    """The children, with a shorthand written out."""
-    return (node._model,) if node._model else node._children
+def conditions(node: Node) -> frozenset[Condition]:
+    """The rules that its symbols leave open."""
+    return node._conditions
+
+
+def shorthand_for(node: Node) -> Node | None:
+    return node._model
 
 
 def descendants(node: Node) -> Iterator[Node]:
     return postorder([node], children)
 
 
-def show(value: Any, done: Mapping[Node, str]) -> str:
+def ingredients(node: Node, derived: bool = False) -> Iterator[Node]:
+    """The descendants, with shorthands written out; with `derived`, those of its formulas too."""
+
+    def below(node: Node) -> tuple[Node, ...]:
+        return ((node._model,) if node._model else node._children) + node._derived * derived
+
+    return postorder([node], below)
+
+
+def twin(node: N, number: Callable[[sp.Expr], object]) -> N:
+    """An unchecked copy for numeric work, whose scalars are floats, arrays or mpmath's."""
+    return node._twin(number)
+
+
+def rebuilt(node: N, done: Mapping[Field, Node], change: Callable[[sp.Expr], sp.Expr]) -> N:
+    """The node with each child replaced as in `done`, and each scalar changed."""
+
+    def update(leaf: Field) -> Field:
+        if isinstance(leaf, Node):
+            return done[leaf]
+        return change(leaf) if isinstance(leaf, sp.Expr) else leaf
+
+    updated = {name: _map(value, update) for name, value in node._fields.items()}
+    return node if updated == node._fields else node._build(updated)  # type: ignore[return-value]
+
+
+def substituted(root: N, mapping: Substitution) -> N:
+    """`subs` for a mapping that is already checked."""
+    incoming = frozenset().union(
+        *(mapping[old].free_symbols for old in mapping if old in root.free_symbols)
+    )
+
+    def shields(node: Node) -> bool:
+        return not node._bound.isdisjoint(mapping)
+
+    def visit(node: Node, done: dict[Node, Node]) -> Node:
+        if node in mapping:
+            return mapping[node]
+        if node._model and any(x in mapping for x in ingredients(node._model)):
+            return substituted(node._model, mapping)
+        if shields(node):
+            return substituted(node, {x: mapping[x] for x in mapping if x not in node._bound})
+        if (captured := node._bound & incoming) and not node.free_symbols.isdisjoint(mapping):
+            raise ModelError(f"{names(captured)} is random in {node!r}; use another symbol.")
+        return rebuilt(node, done, lambda value: substitute_with_care(value, mapping))
+
+    below = lambda node: () if shields(node) else node._children  # noqa: E731
+    return fold(root, below, visit)  # type: ignore[return-value,arg-type]
+
+
+def widened(root: N, digits: int) -> N:
+    """The same node, with all arithmetic on its floats done to `digits` digits."""
+    widen = partial(with_precision, bits=round((digits + 1) * math.log2(10)))
+    return fold(root, children, lambda node, done: rebuilt(node, done, widen))  # type: ignore[return-value,arg-type]
+
+
+def show(value: Field, done: Mapping[Node, str]) -> str:
     """A field as one would type it."""
     if isinstance(value, Node):
         return done[value]
@@ -278,10 +285,28 @@ def check_names(symbols: Iterable[sp.Symbol]) -> None:
             )
 
 
-def _restore(table: list[tuple[type[Node], dict[str, Any], list[int]]]) -> Node:
+def _value_for(symbol: sp.Symbol, given: object, model: Node) -> sp.Expr:
+    if symbol in (r, k):
+        raise InputError(
+            f"pa.{symbol} is no parameter. Call the summary for its value there, or "
+            "substitute in its .closed_form()."
+        )
+    value = scalar(given, symbol.name)
+    for condition in assumed(symbol, value) if symbol in model.free_symbols else ():
+        condition.settle()
+    return value
+
+
+def _outline(node: Node) -> Fields:
+    """The fields, with a gap in the place of each child."""
+    gap = lambda leaf: ... if isinstance(leaf, Node) else leaf  # noqa: E731
+    return {name: _map(value, gap) for name, value in node._fields.items()}
+
+
+def _restore(table: list[tuple[type[Node], Fields, list[int]]]) -> Node:
     nodes: list[Node] = []
 
-    def fill(outline: dict[str, Any], places: Iterator[int]) -> dict[str, Any]:
+    def fill(outline: Fields, places: Iterator[int]) -> Fields:
         return {
             name: _map(value, lambda leaf: nodes[next(places)] if leaf is ... else leaf)
             for name, value in outline.items()

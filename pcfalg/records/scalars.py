@@ -13,10 +13,10 @@ from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 from sympy.printing.printer import Printer
 
+from pcfalg.errors import ModelError
 from pcfalg.records.export import exported_by
 from pcfalg.records.graph import fold, postorder
 from pcfalg.records.sums import Sum
-from pcfalg.errors import ModelError
 
 Scalar: TypeAlias = Any
 """An int, float, Fraction, NumPy scalar or SymPy expression."""

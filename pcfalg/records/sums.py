@@ -13,8 +13,8 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.printing.printer import Printer
 from sympy.printing.pycode import AbstractPythonCodePrinter
 
-from pcfalg.records.export import exported_by
 from pcfalg.errors import AccuracyError
+from pcfalg.records.export import exported_by
 
 Function = Callable[..., mpmath.mpf]
 

@@ -12,21 +12,22 @@ import sympy as sp
 
 from pcfalg import kernels
 from pcfalg.errors import ModelError
-from pcfalg.tape.tape import evaluate
+from pcfalg.laws.draws import Lottery, Values
 from pcfalg.patterns.arrays import Floats
 from pcfalg.processes.base import Poisson, Process, Superposition, Thinned
-from pcfalg.processes.chain import Equilibrium, Iterated
+from pcfalg.processes.chain import Equilibrium, Iterated, runs
 from pcfalg.processes.cox import Mixed, ShotNoiseGCox
 from pcfalg.processes.hawkes import Hawkes
 from pcfalg.processes.reproduction import Cluster, Generation
 from pcfalg.processes.weighted import Determinantal, Permanental
+from pcfalg.records.node import fields, shorthand_for
 from pcfalg.simulation.critical import burn_in
-from pcfalg.laws.draws import Lottery, Values
 from pcfalg.simulation.roots import DeterminantalRoot, PermanentalRoot, PoissonRoot
 from pcfalg.simulation.scene import Scene
 from pcfalg.simulation.sources import Source
 from pcfalg.simulation.stages import Cascade, Chain, Inflow
 from pcfalg.simulation.steps import NonEmptySizes, ShotNoiseStep, Step
+from pcfalg.tape.tape import evaluate
 
 _CHILDLESS = Cluster(0, kernels.Gaussian(1))
 
@@ -89,12 +90,12 @@ Sources = Iterator[Source | MixedSource]
 @singledispatch
 def sources(process: Process, context: Context) -> Sources:
     """The independent parts of the pattern that `process` leads to."""
-    if "_model" not in vars(process):
+    if not isinstance(model := shorthand_for(process), Process):
         raise ModelError(
             f"{process!r} cannot be simulated: an intensity and a PCF do not fix a law. "
             "Use a process that has them, such as pa.Thomas or pa.Determinantal."
         )
-    return sources(vars(process)["_model"], context)
+    return sources(model, context)
 
 
 @sources.register
@@ -126,7 +127,7 @@ def _thinned(process: Thinned, context: Context) -> Sources:
 
 @sources.register
 def _iterated(process: Iterated, context: Context) -> Sources:
-    for generation, repeats in reversed(list(process._runs())):
+    for generation, repeats in reversed(list(runs(process))):
         if n := round(context.number(repeats)):
             step = context.step(generation)
             if generation.noise:
@@ -139,7 +140,7 @@ def _iterated(process: Iterated, context: Context) -> Sources:
 @sources.register
 def _equilibrium(process: Equilibrium, context: Context) -> Sources:
     generation, step = process.generation, context.step(process.generation)
-    if generation.noise and process._fields["intensity"] is None:
+    if generation.noise and fields(process)["intensity"] is None:
         inflow = Inflow(step, math.inf, context.scene.tol)
         yield from sources(generation.noise, context.through(inflow))
         return

@@ -6,8 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import sympy as sp
 
-from pcfalg.algebra.atoms import Kernel
-from pcfalg.records.node import descendants
+from pcfalg.algebra.atoms import atoms_in
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import ModelError
 from pcfalg.processes.reproduction import Generation
@@ -34,7 +33,7 @@ def burn_in(
     if variance <= 0:
         return 0
     kernel = generation.cluster.kernel
-    tails = (x._tail_index(sp.Integer(dim)) for x in descendants(kernel) if isinstance(x, Kernel))
+    tails = (x.tail_index(sp.Integer(dim)) for x in atoms_in(kernel))
     decay = dim / min(number(sp.S(tail or 2)) for tail in tails) - 1
     if decay <= 0:
         raise ModelError(

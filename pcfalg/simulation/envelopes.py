@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError
-from pcfalg.tape.tape import evaluate
 from pcfalg.estimators import estimate
 from pcfalg.patterns import PointPattern
 from pcfalg.patterns.arrays import Floats
@@ -23,6 +22,7 @@ from pcfalg.simulation.replicates import Seed, Workers, run
 from pcfalg.simulation.sampler import sampler
 from pcfalg.simulation.scene import MAX_POINTS, TOL, Scene
 from pcfalg.simulation.verdict import Verdict, replicate_count
+from pcfalg.tape.tape import evaluate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

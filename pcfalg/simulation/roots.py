@@ -7,24 +7,17 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pcfalg import correlations
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.correlations.base import correlation_at, normalised, spectral_variances, unit_integral
 from pcfalg.errors import ModelError
 from pcfalg.kernels.sampling import normal
-from pcfalg.tape.tape import evaluate, instance
-from pcfalg.patterns.arrays import Floats
 from pcfalg.laws.draws import Values
+from pcfalg.patterns.arrays import Floats
 from pcfalg.simulation.projection import sample_projection
 from pcfalg.simulation.scene import Region, Scene
+from pcfalg.tape.tape import evaluate, instance
 
 Draw = Callable[[np.random.Generator], Floats]
-
-# Each spectral density is a mixture of normal ones. At scale 1, these are the variances.
-_SPECTRAL_VARIANCES: dict[type, Callable[..., Any]] = {
-    correlations.Gaussian: lambda R, rng, n, dim: 2.0,
-    correlations.Matern: lambda R, rng, n, dim: 0.5 / np.maximum(rng.gamma(R.nu, size=n), 1e-24),
-    correlations.Cauchy: lambda R, rng, n, dim: 2 * rng.gamma(R.nu + dim / 2, size=n),
-}
 
 
 class PoissonRoot:
@@ -44,17 +37,17 @@ class CorrelatedRoot:
         self.intensity = float(evaluate(process.intensity, values))
         self.alpha = float(evaluate(process.alpha, values))
         self._twin = instance(process.correlation, values)
-        self.shape = instance(process.correlation._kernel(), values)
+        self.shape = instance(normalised(process.correlation), values)
         """The density R / ∫R."""
-        unit = evaluate(process.correlation._unit_integral(sp.Integer(self.dim)), values)
+        unit = evaluate(unit_integral(process.correlation, sp.Integer(self.dim)), values)
         self.integral = float(unit * self._twin.scale**self.dim)
 
     def correlation(self, r: Any) -> Any:
-        return self._twin._value(DOUBLE, np.asarray(r, float), self.dim)
+        return correlation_at(self._twin, DOUBLE, np.asarray(r, float), self.dim)
 
     def frequencies(self, rng: np.random.Generator, n: int) -> Floats:
         """Draws from the spectral density of R, in angular frequency."""
-        variances = _SPECTRAL_VARIANCES[type(self._twin)](self._twin, rng, n, self.dim)
+        variances = spectral_variances(self._twin, rng, n, self.dim)
         return normal(rng, n, self.dim, np.sqrt(variances) / self._twin.scale)
 
     def on(self, region: Region) -> Draw:
@@ -116,7 +109,7 @@ class DeterminantalRoot(CorrelatedRoot):
         )
 
         def chance(k: Any) -> Any:
-            return intensity * self.integral * self.shape._transform(DOUBLE, k, self.dim)
+            return intensity * self.integral * self.shape.transform(DOUBLE, k, self.dim)
 
         spacing = 2 * np.pi / sides
         cutoff = _first(lambda k: chance(np.array([k]))[0] <= self.scene.tol, spacing.min())

@@ -6,16 +6,16 @@ from functools import lru_cache
 import numpy as np
 
 from pcfalg import counts, kernels
-from pcfalg.records.node import descendants, names
 from pcfalg.errors import InputError, ModelError
-from pcfalg.tape.tape import evaluate
 from pcfalg.patterns import Box, PointPattern
 from pcfalg.patterns.pattern import quiet_pattern
 from pcfalg.processes import base
 from pcfalg.processes.base import Process
+from pcfalg.records.node import conditions, descendants, names
 from pcfalg.simulation.compose import Context, sources
 from pcfalg.simulation.replicates import Seed, generator
 from pcfalg.simulation.scene import MAX_POINTS, TOL, Scene
+from pcfalg.tape.tape import evaluate
 
 _LAWLESS = {
     base.Stationary: "an intensity and a PCF do not fix a law. Use a process such as pa.Thomas",
@@ -102,7 +102,7 @@ def require_numeric(process: Process, name: str, window: Box) -> None:
             f"The window must have the dimension of {name}, {process.dim}; got {window!r}. "
             f"Pass dim={window.dim} to the process, or use another window."
         )
-    for rule in process._conditions:
+    for rule in conditions(process):
         value, bound = evaluate(rule.value), evaluate(rule.bound)
         if not rule.holds(value, bound):
             raise rule.error(value, bound)

@@ -184,7 +184,7 @@ class Source:
             )
         )
         points, others = view.uniform(rng, 2 * n), view.uniform(rng, n)
-        near = np.nan_to_num(root.shape._sample(rng, n, root.dim), posinf=1e100, neginf=-1e100)
+        near = np.nan_to_num(root.shape.sample(rng, n, root.dim), posinf=1e100, neginf=-1e100)
 
         def pairs(first: Floats, second: Floats) -> tuple[Floats, Floats]:
             one = points + first

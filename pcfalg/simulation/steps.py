@@ -9,14 +9,15 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from pcfalg.algebra.atoms import Kernel
-from pcfalg.records.node import descendants
+from pcfalg.algebra.atoms import atoms_in
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.tape.tape import evaluate, instance
-from pcfalg.patterns.arrays import Floats, Indices
-from pcfalg.processes.reproduction import Cluster
+from pcfalg.counts.base import Count, draw_siblings, draw_sizes
+from pcfalg.kernels.mixture import density
 from pcfalg.laws.draws import Lottery, Values, groups, select
+from pcfalg.patterns.arrays import Floats, Indices
+from pcfalg.processes.reproduction import Cluster, brood
 from pcfalg.simulation.scene import pilot
+from pcfalg.tape.tape import evaluate, instance
 
 
 class Cloud(NamedTuple):
@@ -58,18 +59,18 @@ class Step:
         self._survival, self._retention = min(survival, 1), retention
         self._marked = cluster.marks.symbols if cluster.marks else frozenset()
         self._plain, self._biased = _lotteries(cluster)
-        self.growth = survival * float(evaluate(cluster._size, values)) + retention
+        self.growth = survival * float(evaluate(brood(cluster).size, values)) + retention
         # A profile is integrated numerically, so it takes one value of its symbols at a time.
         self._one_by_one = any(
-            isinstance(part, Kernel) and part._by_quadrature and part.free_symbols & self._marked
-            for part in descendants(cluster.kernel)
+            part.by_quadrature and part.free_symbols & self._marked
+            for part in atoms_in(cluster.kernel)
         )
 
     def heirs(self, rng: np.random.Generator, parents: Cloud) -> Cloud:
         """What the parents leave behind."""
         n = len(parents.points)
         values = self._plain.draw(rng, n, self._values)
-        children = self._children(rng, parents, self._count(values)._sample(rng, n), values)
+        children = self._children(rng, parents, draw_sizes(self._count(values), rng, n), values)
         if not self._retention:
             return children
         return Cloud.join([children, parents.where(rng.random(n) < self._retention)])
@@ -91,10 +92,10 @@ class Step:
     def siblings(self, rng: np.random.Generator, link: Link) -> Cloud:
         """What else the parents of typical points leave behind."""
         n, count = len(link.stayed), self._count(link.values)
-        sizes = count._sample_siblings(rng, n)
+        sizes = draw_siblings(count, rng, n)
         if not self._retention:
             return self._children(rng, link.parents, sizes, link.values)
-        sizes = np.where(link.stayed, count._sample(rng, n), sizes)
+        sizes = np.where(link.stayed, draw_sizes(count, rng, n), sizes)
         retained = link.parents.where(~link.stayed & (rng.random(n) < self._retention))
         return Cloud.join([self._children(rng, link.parents, sizes, link.values), retained])
 
@@ -104,7 +105,7 @@ class Step:
         if self.growth <= self._retention:
             return 0
         rng, n = pilot(), 256
-        sizes = self._count(self._biased.draw(rng, n, self._values))._sample_siblings(rng, n)
+        sizes = draw_siblings(self._count(self._biased.draw(rng, n, self._values)), rng, n)
         return float(self._survival * sizes.mean()) + self._retention
 
     def _children(self, rng: Any, parents: Cloud, sizes: Any, values: Values) -> Cloud:
@@ -127,19 +128,19 @@ class Step:
         return instance(self._cluster.count, self._values)
 
     def _displacements(self, rng: Any, n: int, dim: int, values: Values) -> Floats:
-        kernel = self._cluster.kernel
+        kernel = density(self._cluster.kernel)
         symbols = sorted(kernel.free_symbols, key=sp.default_sort_key)
         if self._marked.isdisjoint(symbols):
-            return _twin(kernel, tuple((x, values[x]) for x in symbols), dim)._sample(rng, n, dim)
+            return _twin(kernel, tuple((x, values[x]) for x in symbols), dim).sample(rng, n, dim)
         if not self._one_by_one:
-            return instance(kernel, values)._prepared(DOUBLE, dim, 1)._sample(rng, n, dim)
+            return instance(kernel, values).prepared(DOUBLE, dim, 1).sample(rng, n, dim)
         shifts = np.empty((n, dim))
         for given, rows in groups(values, symbols, n):
-            shifts[rows] = _twin(kernel, given, dim)._sample(rng, len(rows), dim)
+            shifts[rows] = _twin(kernel, given, dim).sample(rng, len(rows), dim)
         return shifts
 
 
-class NonEmptySizes:
+class NonEmptySizes(Count):
     """The sizes of those clusters of a shot-noise G Cox process that have any points.
 
     A region holds finitely many such centres even for α ≥ 0. Let a centre of mean size γ bear its
@@ -147,9 +148,16 @@ class NonEmptySizes:
     (τ + t)**(α - 1), and given it γ is Gamma(1 - α) with rate τ + t.
     """
 
+    _alpha: float
+    _tau: float
+    _span: float
+
     def __init__(self, alpha: float, tau: float) -> None:
-        self._alpha, self._tau, self._span = alpha, tau, math.log1p(1 / tau)
-        self.mean = 1 / (tau * (math.expm1(alpha * self._span) / alpha if alpha else self._span))
+        self._init(_alpha=alpha, _tau=tau)
+        span = math.log1p(1 / tau)
+        self._set(
+            _span=span, mean=1 / (tau * (math.expm1(alpha * span) / alpha if alpha else span))
+        )
 
     def _sample(self, rng: np.random.Generator, n: int) -> Any:
         alpha, tau, span, level = self._alpha, self._tau, self._span, rng.random(n)
@@ -179,4 +187,4 @@ def _lotteries(cluster: Cluster) -> tuple[Lottery, Lottery]:
 
 @lru_cache(maxsize=256)
 def _twin(kernel: Any, given: tuple[Any, ...], dim: int) -> Any:
-    return instance(kernel, dict(given))._prepared(DOUBLE, dim, 1)
+    return instance(kernel, dict(given)).prepared(DOUBLE, dim, 1)

@@ -10,15 +10,15 @@ import numpy as np
 
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError
-from pcfalg.tape.tape import evaluate
+from pcfalg.estimators.sums import pair_sums
 from pcfalg.patterns.arrays import Floats
 from pcfalg.patterns.box import Box
-from pcfalg.estimators.sums import pair_sums
 from pcfalg.processes.base import Process
 from pcfalg.simulation.replicates import Seed, Workers, generator, run
 from pcfalg.simulation.sampler import require_numeric, sampler
 from pcfalg.simulation.scene import MAX_POINTS, TOL, Scene
 from pcfalg.simulation.verdict import Verdict, replicate_count
+from pcfalg.tape.tape import evaluate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

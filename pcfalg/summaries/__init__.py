@@ -1,7 +1,6 @@
 """g, K, L, J and the spectrum, behind one interface."""
 
-from pcfalg.evaluation.voids import Source
-from pcfalg.summaries.base import Summary, scalar_latex
+from pcfalg.summaries.base import Summary, convolution_latex, scalar_latex
 from pcfalg.summaries.functions import JFunction, KFunction, LFunction, PairCorrelation, Spectrum
 
 __all__ = [
@@ -9,8 +8,8 @@ __all__ = [
     "KFunction",
     "LFunction",
     "PairCorrelation",
-    "Source",
     "Spectrum",
     "Summary",
+    "convolution_latex",
     "scalar_latex",
 ]

@@ -8,21 +8,23 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pcfalg.algebra import scalars
-from pcfalg.algebra.ring import MAX_TERMS, Expression, one
-from pcfalg.printing.linebreaks import broken
-from pcfalg.records.lock import SYMPY
-from pcfalg.records.node import Node
-from pcfalg.records.scalars import Scalar, scalar, tidy
+from pcfalg.algebra.expansion import MAX_TERMS
+from pcfalg.algebra.ring import Measure, one
 from pcfalg.algebra.transform import Place
-from pcfalg.printing.typeset import Printer
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError, LimitError, NoClosedForm
 from pcfalg.evaluation.evaluator import Evaluator
-from pcfalg.inversion.grid import Estimate, Function
 from pcfalg.evaluation.plans import Plan
 from pcfalg.evaluation.precision import to_digits
 from pcfalg.evaluation.ranges import plotting_range
+from pcfalg.inversion.grid import Estimate, Function
+from pcfalg.models import occupied, reduced
+from pcfalg.printing.linebreaks import broken
+from pcfalg.printing.typeset import Printer
+from pcfalg.records import scalars
+from pcfalg.records.lock import SYMPY
+from pcfalg.records.node import Node
+from pcfalg.records.scalars import Scalar, scalar, tidy
 from pcfalg.tape.tape import Tape, evaluate
 
 
@@ -41,7 +43,7 @@ class Summary(Node):
     def __init__(self, process: Any) -> None:
         self._init(process=process)
         with SYMPY:
-            process._occupied.settle()
+            occupied(process).settle()
             self._set(free_symbols=self._symbols() | process.dim.free_symbols)
 
     def __call__(self, r: Any) -> Any:
@@ -153,7 +155,7 @@ class Summary(Node):
 
     def _symbols(self) -> frozenset[sp.Symbol]:
         """Those of the process that do not drop out, as the mean cluster size does of g."""
-        return frozenset(self.process.reduced_pcf.free_symbols)
+        return frozenset(reduced(self.process).free_symbols)
 
     def _formula(self, place: Place, max_terms: int) -> sp.Expr:
         raise NotImplementedError
@@ -174,8 +176,8 @@ class Summary(Node):
         return as_arrays(xp, len(r), *function(finite))
 
     @property
-    def _g(self) -> Expression:
-        return one + self.process.reduced_pcf
+    def _g(self) -> Measure:
+        return one + reduced(self.process)
 
 
 class Directional(Summary):
@@ -205,6 +207,10 @@ def as_arrays(xp: Any, count: int, value: Any, error: Any) -> Estimate:
         return Estimate(value, error)
     blank = xp.array(np.zeros(count))
     return Estimate(blank + value, blank + error)
+
+
+def convolution_latex(summary: Summary) -> str:
+    return summary._convolution_latex()
 
 
 def scalar_latex(value: sp.Expr) -> str:

@@ -6,21 +6,23 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pcfalg.algebra import scalars
 from pcfalg.algebra.closed import closed_form
-from pcfalg.arithmetic.exact import EXACT
 from pcfalg.algebra.ring import delta, split_constant
-from pcfalg.printing.linebreaks import broken
-from pcfalg.printing.convolutions import convolution_form
-from pcfalg.records.scalars import symbols_of, tidy
 from pcfalg.algebra.transform import Place, fourier
-from pcfalg.printing.typeset import Printer
+from pcfalg.arithmetic.exact import EXACT
+from pcfalg.counts.base import no_sibling
 from pcfalg.errors import ModelError, NoClosedForm
-from pcfalg.inversion.grid import Estimate, Function
 from pcfalg.evaluation.plans import PairPlan, Plan, SpectrumPlan
-from pcfalg.tape.tape import Tape
-from pcfalg.evaluation.voids import Source, VoidPlan
+from pcfalg.evaluation.voids import VoidPlan
+from pcfalg.inversion.grid import Estimate, Function
+from pcfalg.models import Source, clusters, covariance, reduced
+from pcfalg.printing.convolutions import convolution_form
+from pcfalg.printing.linebreaks import broken
+from pcfalg.printing.typeset import Printer
+from pcfalg.records import scalars
+from pcfalg.records.scalars import symbols_of, tidy
 from pcfalg.summaries.base import Directional, Summary, as_arrays
+from pcfalg.tape.tape import Tape
 
 
 class PairCorrelation(Directional):
@@ -37,7 +39,7 @@ class PairCorrelation(Directional):
         return broken(self._in_convolutions(printer), printer.name(type(self), [self._letter]))
 
     def _plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
-        return PairPlan(self.process.reduced_pcf, "at" if lags else "density", tape, dim, max_terms)
+        return PairPlan(reduced(self.process), "at" if lags else "density", tape, dim, max_terms)
 
 
 class KFunction(Summary):
@@ -51,7 +53,7 @@ class KFunction(Summary):
         return rf"\int_{{{ball}}} \left({g}\right)(u) \, \mathrm{{d}}u"
 
     def _plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
-        return PairPlan(self.process.reduced_pcf, "mean", tape, dim, max_terms)
+        return PairPlan(reduced(self.process), "mean", tape, dim, max_terms)
 
     def _poisson(self, xp: Any, r: Any, dim: int, intensity: Any) -> Any:
         return r**dim * xp.ball_volume(dim)
@@ -96,19 +98,19 @@ class Spectrum(Directional):
     _method, _letter, _argument = "spectrum", "S", scalars.k
 
     def _symbols(self) -> frozenset[sp.Symbol]:
-        return self.process._covariance.free_symbols | symbols_of(self.process.intensity)
+        return covariance(self.process).free_symbols | symbols_of(self.process.intensity)
 
     def _formula(self, place: Place, max_terms: int) -> sp.Expr:
-        covariance = split_constant(self.process._covariance)[1]
-        return fourier(self.process.intensity * delta + covariance, place)
+        gamma = split_constant(covariance(self.process))[1]
+        return fourier(self.process.intensity * delta + gamma, place)
 
     def _in_convolutions(self, printer: Printer) -> str:
-        covariance = convolution_form(split_constant(self.process._covariance)[1], printer)
+        gamma = convolution_form(split_constant(covariance(self.process))[1], printer)
         level, k = printer.doprint(self.process.intensity), printer.doprint(scalars.k)
-        return rf"{level} + \mathcal{{F}}\left[{covariance}\right]({k})"
+        return rf"{level} + \mathcal{{F}}\left[{gamma}\right]({k})"
 
     def _plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
-        scaled = self.process._covariance / self.process.intensity
+        scaled = covariance(self.process) / self.process.intensity
         return SpectrumPlan(scaled, "at" if lags else "density", tape, dim)
 
     def _poisson(self, xp: Any, r: Any, dim: int, intensity: Any) -> Any:
@@ -122,7 +124,7 @@ class JFunction(Summary):
     def _sources(self) -> list[Source]:
         """Each with its share of the intensity."""
         total = self.process.intensity
-        return [x._replace(intensity=x.intensity / total) for x in self.process._clusters()]
+        return [x._replace(intensity=x.intensity / total) for x in clusters(self.process)]
 
     def _symbols(self) -> frozenset[sp.Symbol]:
         fields = (field for source in self._sources for field in source if field is not None)
@@ -144,7 +146,7 @@ class JFunction(Summary):
                 continue
             f = convolution_form(source.kernel, printer)
             ball = rf"\int_{{\|u - c\| \le {r}}} {f}(u) \, \mathrm{{d}}u"
-            alone = source.count._no_sibling(EXACT, source.survival * chance)
+            alone = no_sibling(source.sizes, EXACT, source.survival * chance)
             body = printer.doprint(alone).replace("@", rf"\left[{ball}\right]")
             text = printer.scaled(share, rf"\int {f}(c) \, {body} \, \mathrm{{d}}c")
             terms.append(rf"\mathrm{{E}}\left[{text}\right]" if source.marks else text)

@@ -15,9 +15,9 @@ import sympy as sp
 from mpmath.libmp import NoConvergence
 from sympy.core.function import Application
 
-from pcfalg.records.lock import SYMPY
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
+from pcfalg.records.lock import SYMPY
 
 _ELEMENTARY = {
     *(sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.sign, sp.floor),

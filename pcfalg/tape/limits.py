@@ -11,12 +11,12 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.relational import Relational
 
-from pcfalg.records.scalars import kinks
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.arithmetic.rules import double_exponential, total
 from pcfalg.arithmetic.window import window
 from pcfalg.errors import AccuracyError, ModelError
+from pcfalg.records.scalars import kinks
 from pcfalg.tape.functions import arguments_of
 from pcfalg.tape.rounding import Bounded
 

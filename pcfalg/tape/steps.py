@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from pcfalg.records.lock import SYMPY
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
+from pcfalg.records.lock import SYMPY
 from pcfalg.tape.rounding import BINARY, UNDERFLOW, Bounded, Cancellation, applied, negligible
 
 _FOLDS = 745

@@ -10,13 +10,13 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.function import Application, AppliedUndef
 
+from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.errors import ModelError
 from pcfalg.records.conditions import Condition
 from pcfalg.records.graph import postorder
 from pcfalg.records.lock import SYMPY
-from pcfalg.records.node import Node
+from pcfalg.records.node import Node, twin
 from pcfalg.records.scalars import Held, as_geometric_sum, r, symbols_of
-from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.errors import ModelError
 from pcfalg.tape.functions import Function, arguments_of
 from pcfalg.tape.limits import Limits
 from pcfalg.tape.rounding import Bounded
@@ -126,7 +126,7 @@ class Scalars:
         return value if self.wide is self.xp else self.xp.number(value)
 
     def twin(self, kernel: Any, dim: int, resolution: int = 1) -> Any:
-        return kernel._instance(self)._prepared(self.xp, dim, resolution)
+        return twin(kernel, self).prepared(self.xp, dim, resolution)
 
 
 @singledispatch
@@ -189,7 +189,7 @@ def evaluate(expr: sp.Expr, values: Mapping[sp.Symbol, Any] | None = None, xp: A
 
 def instance(node: Node, values: Mapping[sp.Symbol, Any] | None = None) -> Any:
     """The twin of a kernel, count law or correlation, in double precision."""
-    return node._instance(lambda expr: evaluate(expr, values))
+    return twin(node, lambda expr: evaluate(expr, values))
 
 
 def finite(moment: sp.Expr, name: str) -> list[Condition]:

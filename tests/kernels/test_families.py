@@ -10,7 +10,9 @@ from scipy import integrate, special, stats
 
 import pcfalg as pa
 from pcfalg import correlations, counts, kernels
+from pcfalg.algebra.ring import measure
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.counts.base import draw_siblings
 from pcfalg.tape.tape import instance
 from tests.helpers import assert_close, ball_volume, clustered, equilibrium, value
 
@@ -86,8 +88,8 @@ def test_transform_against_density(name, dim):
 @families
 @dims
 def test_samples_against_density(name, dim):
-    twin = instance(FAMILIES[name][0])._prepared(DOUBLE, dim, 1)
-    points = twin._sample(np.random.default_rng(1), 20_000, dim)
+    twin = instance(measure(FAMILIES[name][0])).prepared(DOUBLE, dim, 1)
+    points = twin.sample(np.random.default_rng(1), 20_000, dim)
     ends = [0, 0.1, 0.25, 0.45, math.inf]
     shares = np.diff([0, *(mass_within(name, dim, end) for end in ends[1:])])
     observed = np.histogram(np.linalg.norm(points, axis=1), ends)[0]
@@ -206,7 +208,7 @@ def test_count_laws(law, peer):
     )
     twin = instance(law)
     assert_close(twin._no_sibling(DOUBLE, 0.4), peer.pmf(n) @ (n * 0.6 ** (n - 1.0)) / peer.mean())
-    assert twin._sample_siblings(np.random.default_rng(0), 40_000).mean() == pytest.approx(
+    assert draw_siblings(twin, np.random.default_rng(0), 40_000).mean() == pytest.approx(
         pairs / peer.mean(), abs=0.06
     )
 

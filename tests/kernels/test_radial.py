@@ -12,6 +12,7 @@ from scipy import integrate
 
 import pcfalg as pa
 from pcfalg import kernels, r
+from pcfalg.algebra.ring import measure
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.tape.tape import instance
 from tests.helpers import assert_close, clustered, equilibrium, value
@@ -166,10 +167,10 @@ def test_a_function_that_arrays_lack_is_refused(part):
 
 
 def test_threads_can_share_a_profile():
-    twin = instance(kernels.Radial(sp.exp(-r)))._prepared(DOUBLE, 1, 1)
+    twin = instance(measure(kernels.Radial(sp.exp(-r)))).prepared(DOUBLE, 1, 1)
 
     def work(k):
-        return [twin._transform(DOUBLE, k, 1)[0] for _ in range(30)]
+        return [twin.transform(DOUBLE, k, 1)[0] for _ in range(30)]
 
     k, interval = np.arange(1.0, 5), sys.getswitchinterval()
     sys.setswitchinterval(1e-6)

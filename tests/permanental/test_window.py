@@ -181,7 +181,8 @@ def test_the_unit_of_length_does_not_matter():
 
 def test_degenerate_input():
     process, empty = pa.Determinantal(4, correlations.Gaussian(0.2)), pa.PointPattern([], cube(2))
-    twice = pa.PointPattern([[0.5, 0.5]] * 2, cube(2))
+    with pytest.warns(UserWarning, match="repeated"):
+        twice = pa.PointPattern([[0.5, 0.5]] * 2, cube(2))
     assert process.density(twice) == 0
     assert process.papangelou(empty, np.zeros((0, 2))).shape == (0,)
     assert process.papangelou(empty, np.zeros((3, 4, 2))).shape == (3, 4)

@@ -8,10 +8,11 @@ from sympy import stats as laws
 
 import pcfalg as pa
 from pcfalg import correlations
+from pcfalg.counts.base import draw_sizes
+from pcfalg.laws.draws import Lottery
 from pcfalg.laws.marks import Marks
 from pcfalg.simulation.compose import Context
 from pcfalg.simulation.critical import burn_in
-from pcfalg.laws.draws import Lottery
 from pcfalg.simulation.projection import sample_projection
 from pcfalg.simulation.roots import PermanentalRoot
 from pcfalg.simulation.scene import Scene
@@ -51,7 +52,7 @@ def test_a_size_biased_poisson_mark_is_one_larger(weight, mean):
 @pytest.mark.parametrize("alpha", [-2, 0, 0.5, 0.99])
 def test_the_sizes_of_shot_noise_clusters(alpha):
     law = NonEmptySizes(alpha, tau=0.5)
-    sizes, n = law._sample(np.random.default_rng(1), 200_000), np.arange(1, 150)
+    sizes, n = draw_sizes(law, np.random.default_rng(1), 200_000), np.arange(1, 150)
     chances = np.exp(special.gammaln(n - alpha) - special.gammaln(n + 1)) / 1.5**n
     chances /= chances.sum()
     assert np.bincount(sizes)[1:5] / len(sizes) == pytest.approx(chances[:4], abs=0.004)

@@ -7,6 +7,7 @@ import sympy as sp
 from mpmath import mp, mpf
 
 import pcfalg as pa
+from pcfalg.records.node import widened
 from tests.stress import oracle
 from tests.stress.models import Generator
 
@@ -75,7 +76,7 @@ def index(model, process, **_):
     """γ against the spectrum at 0. With floats, SymPy rounds the distance from criticality."""
     if model.process.constant or "critical" in model.traits:
         return 0.0 if process.clustering_index == sp.oo or "critical" in model.traits else math.inf
-    wide = process._widened(40)
+    wide = widened(process, 40)
     rho = wide.intensity
     return relative(process.spectrum()(0), rho + rho**2 * wide.clustering_index.evalf(30), rho)
 
@@ -114,7 +115,7 @@ def derivative(model, process, r, **_):
 def formula(process, r, **_):
     """The closed form, where it is a short finite sum, against the evaluator."""
     try:
-        closed = process._widened(40).pcf().closed_form(max_terms=30)
+        closed = widened(process, 40).pcf().closed_form(max_terms=30)
     except (pa.NoClosedForm, pa.LimitError):
         return None
     if closed.has(sp.Sum, sp.Integral):

@@ -9,7 +9,7 @@ import sympy as sp
 from scipy import special
 
 import pcfalg as pa
-from pcfalg.algebra.ring import split_constant
+from pcfalg.algebra.ring import measure, split_constant
 from tests.stress.reading import Reader, Unreadable
 from tests.stress.symbolic import NAMES, Model
 
@@ -113,7 +113,7 @@ class Checks:
             r"\delta_{0}": sp.S.One
         }
         rho = float(self.numbers.intensity)
-        constant = float(split_constant(self.numbers.reduced_pcf)[0])
+        constant = float(split_constant(measure(self.numbers.reduced_pcf))[0])
         want = level + constant + (self.numbers.spectrum()(float(self.k)) - rho) / rho**2
         reader = Reader(names, _transforms(self.dim))
         floor = 1 / rho + level + abs(constant)

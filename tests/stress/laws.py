@@ -22,9 +22,9 @@ from sympy import stats
 
 import pcfalg as pa
 from pcfalg import kernels
+from pcfalg.laws.draws import Lottery
 from pcfalg.laws.marks import Marks
 from pcfalg.tape.tape import evaluate
-from pcfalg.laws.draws import Lottery
 
 z, t = sp.Symbol("z", real=True), sp.Symbol("t")
 kappa = sp.Symbol("kappa", positive=True)

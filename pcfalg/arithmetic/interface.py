@@ -1,0 +1,90 @@
+"""What a formula may use, so that it is written once for SymPy, NumPy and mpmath."""
+
+from collections.abc import Callable
+from typing import Any, Protocol, TypeAlias
+
+Values: TypeAlias = Any
+"""A SymPy expression, a number or an array. SymPy has no types, so this can be no narrower."""
+
+Elementwise: TypeAlias = Callable[[Values], Values]
+
+
+class Arithmetic(Protocol):
+    """The functions of `EXACT`, `DOUBLE` and `multi(digits)`. Operators come with the values."""
+
+    @property
+    def exact(self) -> bool:
+        """Whether values are SymPy expressions."""
+
+    @property
+    def pi(self) -> Values: ...
+
+    @property
+    def i(self) -> Values: ...
+
+    @property
+    def exp(self) -> Elementwise: ...
+
+    @property
+    def expm1(self) -> Elementwise: ...
+
+    @property
+    def log(self) -> Elementwise: ...
+
+    @property
+    def log1p(self) -> Elementwise: ...
+
+    @property
+    def sqrt(self) -> Elementwise: ...
+
+    @property
+    def gamma(self) -> Elementwise: ...
+
+    @property
+    def erf(self) -> Elementwise: ...
+
+    def half(self, n: Values, /) -> Values:
+        """n / 2, without rounding."""
+
+    def where(self, condition: Values, a: Values, b: Values, /) -> Values: ...
+
+    def power1p(self, x: Values, exponent: Values, /) -> Values:
+        """(1 + x)**exponent."""
+
+    def rising(self, x: Values, s: Values, /) -> Values:
+        """Γ(x + s) / Γ(x)."""
+
+    def ball_volume(self, dim: Values, /) -> Values: ...
+
+    def gammainc(self, a: Values, x: Values, /) -> Values:
+        """The regularised lower incomplete gamma function."""
+
+    def betainc(self, a: Values, b: Values, x: Values, rest: Values, /) -> Values:
+        """The regularised incomplete beta function I_x(a, b), where rest = 1 - x."""
+
+    def cap(self, dim: Values, height: Values, /) -> Values:
+        """The share of a ball's volume in a cap of this height, in diameters."""
+
+    def wave(self, order: Values, x: Values, /) -> Values:
+        """Γ(order + 1) (2/x)**order J_order(x): the mean of cos(x·u) over a sphere or a ball."""
+
+    def damped_wave(self, order: Values, x: Values, /) -> Values:
+        """exp(-x) wave(order, ix)."""
+
+    def matern(self, order: Values, x: Values, shift: Values = 0, /) -> Values:
+        """2**(1 - order) x**order K_order(x) / Γ(order + shift)."""
+
+
+class Numeric(Arithmetic, Protocol):
+    """What floats and mpmath have beyond that."""
+
+    @property
+    def digits(self) -> int: ...
+
+    def array(self, values: Values, /) -> Values: ...
+
+    def wave_drop(self, order: Values, x: Values, /) -> Values:
+        """1 - wave(order, x), without cancellation."""
+
+    def hankel(self, order: Values, x: Values, /) -> Values:
+        """The slowly varying amplitude a for which wave(order, x) = Re(a exp(ix))."""
