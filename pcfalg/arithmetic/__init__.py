@@ -1,4 +1,4 @@
-"""The names of `algebra.exact.Exact`, on arrays of floats or of mpmath numbers.
+"""One set of functions for SymPy expressions, for floats and for mpmath numbers.
 
-Kernels and the inversion are written once against these names, and so run at any precision.
+Kernels and the inversion are written once against `interface`, and so run at any precision.
 """

@@ -3,8 +3,19 @@
 from collections.abc import Callable
 from typing import Any, Protocol, TypeAlias
 
+from numpy.typing import ArrayLike, NDArray
+
 Values: TypeAlias = Any
-"""A SymPy expression, a number or an array. SymPy has no types, so this can be no narrower."""
+"""What a formula for every arithmetic works on: a SymPy expression, a number or an array.
+
+SymPy has no types, so this can be no narrower. Numeric code says `Real` or `Array` instead.
+"""
+
+Real: TypeAlias = float
+"""One number of a `Numeric`: a float, or an mpmath number, which has the same operators."""
+
+Array: TypeAlias = NDArray[Any]
+"""An array of a `Numeric`: of floats or complex numbers, or of mpmath numbers as objects."""
 
 Elementwise: TypeAlias = Callable[[Values], Values]
 
@@ -81,10 +92,39 @@ class Numeric(Arithmetic, Protocol):
     @property
     def digits(self) -> int: ...
 
-    def array(self, values: Values, /) -> Values: ...
+    @property
+    def eps(self) -> Real:
+        """The gap between 1 and the next number."""
 
-    def wave_drop(self, order: Values, x: Values, /) -> Values:
+    @property
+    def inf(self) -> Real: ...
+
+    @property
+    def sin(self) -> Elementwise: ...
+
+    @property
+    def cos(self) -> Elementwise: ...
+
+    @property
+    def erfc(self) -> Elementwise: ...
+
+    @property
+    def real(self) -> Elementwise: ...
+
+    @property
+    def number(self) -> Callable[[Values], Real]:
+        """Converts a number of Python, of SymPy or of another arithmetic."""
+
+    def array(self, values: ArrayLike, /) -> Array: ...
+
+    def correlate(self, long: Array, short: Array, /) -> Array:
+        """The dot product of `short` with each stretch of `long`."""
+
+    def wave_drop(self, order: Real, x: Array, /) -> Array:
         """1 - wave(order, x), without cancellation."""
 
-    def hankel(self, order: Values, x: Values, /) -> Values:
+    def hankel(self, order: Real, x: Array, /) -> Array:
         """The slowly varying amplitude a for which wave(order, x) = Re(a exp(ix))."""
+
+    def hankel_outer(self, order: Real, r: Array, k: Array, /) -> Array:
+        """`hankel` at every product of an r and an ascending k."""
