@@ -9,13 +9,14 @@ import sympy as sp
 from pcfalg.algebra.atoms import atoms_in
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
-from pcfalg.errors import AccuracyError, Error, ModelError
+from pcfalg.errors import AccuracyError, Error, InputError, ModelError
 from pcfalg.evaluation.plans import Plan
 from pcfalg.inversion.grid import BeyondFloats, Estimate, Function
+from pcfalg.kernels import Symbolic
 from pcfalg.models import occupied
 from pcfalg.records.conditions import Condition, assumed
 from pcfalg.records.lock import SYMPY
-from pcfalg.records.node import conditions, twin, widened
+from pcfalg.records.node import check_names, conditions, descendants, names, twin, widened
 from pcfalg.records.scalars import ROUNDING
 from pcfalg.tape.rounding import Cancellation
 from pcfalg.tape.tape import Scalars, Tape, instance, no_value
@@ -40,9 +41,9 @@ class Compiled:
     """A summary's plan and rules on one tape. Where inversion is `slow`, more is expanded."""
 
     def __init__(
-        self, summary: Any, symbols: Sequence[sp.Symbol], lags: bool, slow: bool = False
+        self, quantity: Any, symbols: Sequence[sp.Symbol], lags: bool, slow: bool = False
     ) -> None:
-        process = summary.process
+        process = quantity.process
         self.tape, self.dim = Tape(symbols), int(process.dim)
         given = set(symbols)  # one that drops out of the summary may be missing
         declared = [assumed(x, x) for x in symbols if x in process.free_symbols]
@@ -55,7 +56,7 @@ class Compiled:
         self.intensity = self._slot(
             process.intensity if occupied(process).symbols <= given else sp.S.One
         )
-        self.plan: Plan = summary._plan(self.tape, self.dim, lags, 500 if lags or slow else 40)
+        self.plan: Plan = quantity.plan(self.tape, self.dim, lags, 500 if lags or slow else 40)
         self.kernels = kernels = atoms_in(process)
         self.by_quadrature = any(kernel.by_quadrature for kernel in kernels)
         self.drifting = [x for x in kernels if not x.even and x.free_symbols <= given]
@@ -114,15 +115,18 @@ class Compiled:
         return bool(rule.relation[-1] == "=" and gap <= 8 * error < ROUNDING)
 
 
-class Variants:
+class CompiledQuantity:
     """The compiled forms of one summary. Most calls need only the first."""
 
-    def __init__(self, summary: Any, symbols: Sequence[sp.Symbol], lags: bool) -> None:
-        self.summary, self.symbols, self.lags = summary, symbols, lags
-        self._dimensions = summary.process.dim.free_symbols
+    def __init__(self, quantity: Any, symbols: Sequence[sp.Symbol], lags: bool = False) -> None:
+        with SYMPY:
+            _check_request(quantity, symbols)
+        self.quantity, self.symbols, self.lags = quantity, symbols, lags
+        self._dimensions = quantity.process.dim.free_symbols
         self._known: dict[Any, Compiled] = {}
         if not self._dimensions:
-            self._known[0, False] = Compiled(summary, symbols, lags)
+            with SYMPY:
+                self._known[0, False] = Compiled(quantity, symbols, lags)
 
     def compiled(self, numbers: Sequence[float], digits: int = 0, slow: bool = False) -> Compiled:
         """The form for these numbers, with the model's own floats widened to `digits`.
@@ -137,10 +141,10 @@ class Variants:
         if key not in self._known:
             with SYMPY:
                 whole = {s: int(x) if x % 1 == 0 else x for s, x in shape.items()}
-                summary = self.summary.subs(whole)
-                summary = widened(summary, digits) if digits else summary
+                process = self.quantity.process.subs(whole)
+                quantity = type(self.quantity)(widened(process, digits) if digits else process)
                 if key not in self._known:
-                    self._known[key] = Compiled(summary, self.symbols, self.lags, slow)
+                    self._known[key] = Compiled(quantity, self.symbols, self.lags, slow)
         return self._known[key]
 
     def bind(self, numbers: Sequence[float], digits: int, goal: float) -> Ready:
@@ -168,7 +172,24 @@ class Variants:
         # Building the model with these numbers gives the message that names the parameter.
         with SYMPY, suppress(ArithmeticError, TypeError):
             if compiled.tape.is_plain or not isinstance(problem, Error):
-                self.summary.subs(dict(zip(self.symbols, numbers, strict=True)))
+                type(self.quantity)(
+                    self.quantity.process.subs(dict(zip(self.symbols, numbers, strict=True)))
+                )
         if isinstance(problem, Error):
             raise problem
         raise AccuracyError(f"The model has no value at {numbers}: {problem!r}.") from problem
+
+
+def _check_request(quantity: Any, symbols: Sequence[sp.Symbol]) -> None:
+    if not all(isinstance(x, sp.Symbol) for x in symbols) or len(set(symbols)) < len(symbols):
+        raise InputError(f"lambdify takes distinct SymPy symbols, one by one; got {symbols}.")
+    check_names(quantity.process.free_symbols | set(symbols))
+    if unbound := quantity.free_symbols - set(symbols):
+        raise ModelError(
+            f"No value is given for {names(unbound)}: use .subs(), or list it in .lambdify()."
+        )
+    if abstract := [x.name for x in descendants(quantity.process) if isinstance(x, Symbolic)]:
+        raise ModelError(
+            f"The kernel {abstract[0]} is abstract: specialise it first, as in "
+            f".subs({{{abstract[0]}: kernels.Gaussian(0.1)}})."
+        )

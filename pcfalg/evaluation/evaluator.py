@@ -11,11 +11,9 @@ import sympy as sp
 from pcfalg.algebra.atoms import atoms_in
 from pcfalg.errors import AccuracyError, InputError, ModelError
 from pcfalg.evaluation.arrays import holds_a_mask, masked, refuse_times
-from pcfalg.evaluation.compiled import Variants
+from pcfalg.evaluation.compiled import CompiledQuantity
 from pcfalg.evaluation.precision import Call
-from pcfalg.kernels import Symbolic
 from pcfalg.records.lock import SYMPY
-from pcfalg.records.node import check_names, descendants, names
 from pcfalg.records.scalars import Scalar, is_scalar
 from pcfalg.tape.tape import evaluate
 
@@ -41,25 +39,25 @@ class Evaluator:
     array([2.9894, 1.417 ])
     """
 
-    def __init__(self, summary: Any, symbols: Sequence[sp.Symbol], tol: float) -> None:
+    def __init__(self, quantity: Any, symbols: Sequence[sp.Symbol], tol: float) -> None:
         with SYMPY:
-            _check_request(summary, symbols, tol)
-            self._summary, self._symbols, self._tol = summary, tuple(symbols), float(tol)
-            self._at_distances = Variants(summary, self._symbols, lags=False)
+            _check_tolerance(tol)
+            self._quantity, self._symbols, self._tol = quantity, tuple(symbols), float(tol)
+            self._at_distances = CompiledQuantity(quantity, self._symbols, lags=False)
 
     @cached_property
-    def _at_lags(self) -> Variants | None:
-        if all(kernel.isotropic for kernel in atoms_in(self._summary)):
+    def _at_lags(self) -> CompiledQuantity | None:
+        if all(kernel.isotropic for kernel in atoms_in(self._quantity.process)):
             return None
         with SYMPY:
-            return Variants(self._summary, self._symbols, lags=True)
+            return CompiledQuantity(self._quantity, self._symbols, lags=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Evaluator, (self._summary, self._symbols, self._tol)
+        return Evaluator, (self._quantity, self._symbols, self._tol)
 
     def __repr__(self) -> str:
         arguments = ", ".join([*map(str, self._symbols), f"tol={self._tol:g}"])
-        return f"{self._summary!r}.lambdify({arguments})"
+        return f"{self._quantity!r}.lambdify({arguments})"
 
     def __call__(self, r: Any, *values: Scalar) -> Any:
         return self.report(r, *values).values
@@ -70,7 +68,7 @@ class Evaluator:
         >>> pa.Thomas(25, 4, 0.04).pcf().lambdify().report(0.1).route
         'closed form'
         """
-        r = _real_array(r, self._summary._argument.name)
+        r = _real_array(r, self._quantity.argument.name)
         if type(r) is not np.ndarray:
             shown = ~np.ma.getmaskarray(r)
             report = self.report(r.data[shown], *values)
@@ -83,7 +81,7 @@ class Evaluator:
         >>> pa.Thomas(25, 4, 0.04).pcf().lambdify().at([0.06, 0.08]).round(4)
         np.float64(1.417)
         """
-        if not hasattr(self._summary, "at"):
+        if not self._quantity.directional:
             raise InputError("Only the PCF and the spectrum have values at vectors.")
         lags, dim = (
             _real_array(lags, "lags"),
@@ -98,7 +96,9 @@ class Evaluator:
             return self(np.hypot.reduce(np.abs(lags), axis=-1), *values)
         return self._run(self._at_lags, lags.reshape(-1, dim), lags.shape[:-1], values).values
 
-    def _run(self, variants: Variants, flat: Any, shape: Any, values: Sequence[Scalar]) -> Report:
+    def _run(
+        self, variants: CompiledQuantity, flat: Any, shape: Any, values: Sequence[Scalar]
+    ) -> Report:
         with np.errstate(all="ignore"):
             call = Call(variants, self._numbers(values), self._tol, len(flat))
             return Report(call.run(flat).reshape(shape)[()], call.route, call.error)
@@ -154,19 +154,7 @@ def _spread(values: Any, shown: Any) -> Any:
     return np.ma.array(data, mask=~shown)[()]
 
 
-def _check_request(summary: Any, symbols: Sequence[sp.Symbol], tol: float) -> None:
-    if not all(isinstance(x, sp.Symbol) for x in symbols) or len(set(symbols)) < len(symbols):
-        raise InputError(f"lambdify takes distinct SymPy symbols, one by one; got {symbols}.")
-    check_names(summary.process.free_symbols | set(symbols))
-    if unbound := summary.free_symbols - set(symbols):
-        raise ModelError(
-            f"No value is given for {names(unbound)}: use .subs(), or list it in .lambdify()."
-        )
-    if abstract := [x.name for x in descendants(summary) if isinstance(x, Symbolic)]:
-        raise ModelError(
-            f"The kernel {abstract[0]} is abstract: specialise it first, as in "
-            f".subs({{{abstract[0]}: kernels.Gaussian(0.1)}})."
-        )
+def _check_tolerance(tol: float) -> None:
     if not is_scalar(tol) or not 0 < tol < 1:
         raise InputError(f"tol must be between 0 and 1; got {tol!r}.")
     if tol < 1e-15:

@@ -11,7 +11,7 @@ import sympy as sp
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.errors import AccuracyError, InputError
-from pcfalg.evaluation.compiled import Variants
+from pcfalg.evaluation.compiled import CompiledQuantity
 from pcfalg.evaluation.table import in_blocks, tabulated
 from pcfalg.inversion.grid import BeyondFloats, Estimate
 from pcfalg.records.node import twin
@@ -24,9 +24,9 @@ class Call:
     """One call of an evaluator, for `count` distances. It keeps a record of route and error."""
 
     def __init__(
-        self, variants: Variants, numbers: Sequence[float], tol: float, count: int
+        self, variants: CompiledQuantity, numbers: Sequence[float], tol: float, count: int
     ) -> None:
-        self.variants, self.numbers, self.summary = variants, numbers, variants.summary
+        self.variants, self.numbers, self.quantity = variants, numbers, variants.quantity
         self.plan = variants.compiled(numbers).plan
         self.table_tol = tol / 2 if count >= self.plan.table_from and tol >= 1e-12 else 0
         self.tol = tol / 20 if self.table_tol else tol
@@ -51,14 +51,14 @@ class Call:
         return math.ceil(math.log2(pieces))
 
     def _poisson(self, r: Any) -> Any:
-        return self.summary._poisson(DOUBLE, r, self.dim, self.ready.intensity)
+        return self.quantity.poisson(DOUBLE, r, self.dim, self.ready.intensity)
 
     def _direct(self, r: Any) -> Any:
         if not self.variants.lags and not r[r.argmin()] >= 0:
-            name = self.summary._argument.name
+            name = self.quantity.argument.name
             raise InputError(f"{name} must not be negative or NaN; got {r[~(r >= 0)][0]}.")
         try:
-            ratio, error = self.summary._relative(self.ready.function, DOUBLE, r, self.dim)
+            ratio, error = self.quantity.relative(self.ready.function, DOUBLE, r, self.dim)
         except BeyondFloats:
             ratio, error = np.full((2, len(r)), math.nan)
         worst = error[error.argmax()]
@@ -77,7 +77,7 @@ class Call:
             missing = math.log10(error / self.tol) if error < math.inf else 5
             digits = min(digits + 4 * math.ceil((missing + 2) / 4), _MOST_DIGITS)
             xp, ready = multi(digits), self.variants.bind(self.numbers, digits, self.tol / 10)
-            ratio, errors = self.summary._relative(ready.function, xp, xp.array(r), self.dim)
+            ratio, errors = self.quantity.relative(ready.function, xp, xp.array(r), self.dim)
             errors = _measured(r, ratio, errors)
             if (error := errors.max()) <= self.tol:
                 self.route = f"{self.plan.route}, in part with {digits} digits"
@@ -96,9 +96,9 @@ def _measured(r: Any, ratio: Any, error: Any) -> Any:
     return np.where(pole, 0, np.where(finite & (measured >= 0), measured, math.inf))
 
 
-def to_digits(variants: Variants, r: sp.Expr, digits: int) -> Any:
+def to_digits(variants: CompiledQuantity, r: sp.Expr, digits: int) -> Any:
     """One value, to a relative error of 10**-digits, as an mpmath number."""
-    summary, compiled = variants.summary, variants.compiled([])
+    quantity, compiled = variants.quantity, variants.compiled([])
     attempts = [max(digits + 7, 18), digits + 30, 2 * digits + 60, 3 * digits + 200]
     for working in [0] if compiled.by_quadrature else attempts:
         xp = multi(working) if working else DOUBLE
@@ -106,9 +106,9 @@ def to_digits(variants: Variants, r: sp.Expr, digits: int) -> Any:
         with np.errstate(all="ignore"):
             ready = variants.bind([], working, goal)
             distance = xp.array([evaluate(r, xp=xp)])
-            (ratio,), (error,) = summary._relative(ready.function, xp, distance, compiled.dim)
+            (ratio,), (error,) = quantity.relative(ready.function, xp, distance, compiled.dim)
         error += 0 if compiled.plan.route == "closed form" else goal / 100
-        value = ratio * summary._poisson(xp, distance[0], compiled.dim, ready.intensity)
+        value = ratio * quantity.poisson(xp, distance[0], compiled.dim, ready.intensity)
         vanishes = working == attempts[-1] and abs(ratio) <= error < 1e-150
         if vanishes or abs(ratio) == xp.inf or error * 10 ** (digits + 1) <= abs(ratio):
             return mpmath.mpf(0 if vanishes else value, dps=digits + 2)

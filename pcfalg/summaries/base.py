@@ -13,19 +13,18 @@ from pcfalg.algebra.ring import Measure, one
 from pcfalg.algebra.transform import Place
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError, LimitError, NoClosedForm
+from pcfalg.evaluation.compiled import CompiledQuantity
 from pcfalg.evaluation.evaluator import Evaluator
-from pcfalg.evaluation.plans import Plan
 from pcfalg.evaluation.precision import to_digits
+from pcfalg.evaluation.quantities import Quantity
 from pcfalg.evaluation.ranges import plotting_range
-from pcfalg.inversion.grid import Estimate, Function
-from pcfalg.models import occupied, reduced
+from pcfalg.models import reduced
 from pcfalg.printing.linebreaks import broken
 from pcfalg.printing.typeset import Printer
-from pcfalg.records import scalars
 from pcfalg.records.lock import SYMPY
 from pcfalg.records.node import Node
 from pcfalg.records.scalars import Scalar, scalar, tidy
-from pcfalg.tape.tape import Tape, evaluate
+from pcfalg.tape.tape import evaluate
 
 
 class Summary(Node):
@@ -36,15 +35,20 @@ class Summary(Node):
     """
 
     process: Any
-    _method: str
+    _kind: type[Quantity]
     _letter: str
-    _argument = scalars.r
 
     def __init__(self, process: Any) -> None:
         self._init(process=process)
-        with SYMPY:
-            occupied(process).settle()
-            self._set(free_symbols=self._symbols() | process.dim.free_symbols)
+        self._set(free_symbols=self._quantity.free_symbols)
+
+    @cached_property
+    def _quantity(self) -> Quantity:
+        return self._kind(self.process)
+
+    @property
+    def _argument(self) -> sp.Symbol:
+        return self._kind.argument
 
     def __call__(self, r: Any) -> Any:
         return self._evaluator(r)
@@ -53,6 +57,10 @@ class Summary(Node):
     def _evaluator(self) -> Evaluator:
         return self.lambdify()
 
+    @cached_property
+    def _compiled(self) -> CompiledQuantity:
+        return CompiledQuantity(self._quantity, ())
+
     def lambdify(self, *symbols: sp.Symbol, tol: float = 1e-9) -> Evaluator:
         """A fast, picklable `f(r, *values)`. All symbolic work happens here, once.
 
@@ -60,7 +68,7 @@ class Summary(Node):
         >>> pa.Thomas(kappa, 4, 0.04).pcf().lambdify(kappa)(0.1, 25).round(4)
         np.float64(1.417)
         """
-        return Evaluator(self, symbols, tol)
+        return Evaluator(self._quantity, symbols, tol)
 
     def evalf(self, r: Scalar, digits: int = 15) -> Any:
         """One value, as an mpmath number right to `digits` digits.
@@ -79,7 +87,7 @@ class Summary(Node):
                 raise InputError(
                     f"{self._argument} must be a number, not negative or NaN; got {r}."
                 )
-        return to_digits(self._evaluator._at_distances, distance, int(digits))
+        return to_digits(self._compiled, distance, int(digits))
 
     def closed_form(self, *, max_terms: int = MAX_TERMS) -> sp.Expr:
         """A plain SymPy expression in `pa.r`, or in `pa.k` for a spectrum.
@@ -117,14 +125,14 @@ class Summary(Node):
         import matplotlib.pyplot as plt
 
         evaluator = self._evaluator
-        r = plotting_range(self) if r is None else np.sort(np.ravel(r))
+        r = plotting_range(self._quantity) if r is None else np.sort(np.ravel(r))
         values = evaluator(r)
         ax = ax or plt.subplots()[1]
         ax.plot(r, values, **style)
         level = (
             math.nan if self.process.intensity.free_symbols else evaluate(self.process.intensity)
         )
-        poisson = self._poisson(DOUBLE, r, int(self.process.dim), level)
+        poisson = self._quantity.poisson(DOUBLE, r, int(self.process.dim), level)
         ax.plot(
             r,
             poisson + 0 * values.clip(0, 1),
@@ -151,29 +159,13 @@ class Summary(Node):
         return f"$\\displaystyle {self.latex()}$"
 
     def _repr(self, done: Mapping[Node, str]) -> str:
-        return f"{done[self.process]}.{self._method}()"
-
-    def _symbols(self) -> frozenset[sp.Symbol]:
-        """Those of the process that do not drop out, as the mean cluster size does of g."""
-        return frozenset(reduced(self.process).free_symbols)
+        return f"{done[self.process]}.{self._kind.method}()"
 
     def _formula(self, place: Place, max_terms: int) -> sp.Expr:
         raise NotImplementedError
 
     def _in_convolutions(self, printer: Printer) -> str:
         raise NotImplementedError
-
-    def _plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
-        raise NotImplementedError
-
-    def _poisson(self, xp: Any, r: Any, dim: int, intensity: Any) -> Any:
-        """The value for a Poisson process."""
-        return 1
-
-    def _relative(self, function: Function, xp: Any, r: Any, dim: int) -> Estimate:
-        """The value over that for a Poisson process, from the plan's function; two new arrays."""
-        finite = r if r.flat[r.argmax()] < xp.inf else np.minimum(r, 1e100)
-        return as_arrays(xp, len(r), *function(finite))
 
     @property
     def _g(self) -> Measure:
@@ -200,13 +192,6 @@ class Directional(Summary):
         exp(-x**2/4 - y**2/4)/(4*pi) + 1
         """
         return self._formula(Place.of(self.process.dim, at), max_terms)
-
-
-def as_arrays(xp: Any, count: int, value: Any, error: Any) -> Estimate:
-    if isinstance(value, np.ndarray) and isinstance(error, np.ndarray):
-        return Estimate(value, error)
-    blank = xp.array(np.zeros(count))
-    return Estimate(blank + value, blank + error)
 
 
 def convolution_latex(summary: Summary) -> str:

@@ -14,9 +14,10 @@ from scipy import special
 
 import pcfalg as pa
 from pcfalg import correlations, kernels
+from pcfalg.algebra.ring import measure
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.inversion.radial import Inversion
 from pcfalg.evaluation.program import Program
+from pcfalg.inversion.radial import Inversion
 from pcfalg.tape.tape import Scalars, Tape
 from tests.helpers import assert_close, clustered, equilibrium
 
@@ -24,7 +25,7 @@ from tests.helpers import assert_close, clustered, equilibrium
 def inverted(expression, dim, r, cumulative=False):
     """By the general route, even where a closed form would be preferred."""
     tape = Tape([])
-    program = Program(expression, tape, dim)
+    program = Program(measure(expression), tape, dim)
     with np.errstate(all="ignore"):
         return Inversion(program, Scalars(tape, [], DOUBLE), dim / 2 - 1 + cumulative, 1e-10)(
             r

@@ -1,0 +1,134 @@
+"""g, K, L, the spectrum and J of a process, as far as their numbers are concerned."""
+
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from pcfalg.arithmetic.interface import Array, Numeric, Real
+from pcfalg.errors import ModelError
+from pcfalg.evaluation.plans import PairPlan, Plan, SpectrumPlan
+from pcfalg.evaluation.voids import VoidPlan
+from pcfalg.inversion.grid import Estimate, Function
+from pcfalg.models import Model, Source, clusters, covariance, occupied, reduced
+from pcfalg.records import scalars
+from pcfalg.records.lock import SYMPY
+from pcfalg.tape.tape import Tape
+
+
+class Quantity:
+    """A function of distance. It is computed as a ratio to its value for a Poisson process."""
+
+    method: str
+    """The method of a process that gives it."""
+    argument = scalars.r
+    directional = False
+    """Whether it has values at vectors."""
+
+    def __init__(self, process: Model) -> None:
+        self.process = process
+        with SYMPY:
+            occupied(process).settle()
+            self.free_symbols: frozenset[sp.Symbol] = self._symbols() | process.dim.free_symbols
+
+    def __repr__(self) -> str:
+        return f"{self.process!r}.{self.method}()"
+
+    def __reduce__(self) -> tuple[type["Quantity"], tuple[Model]]:
+        return type(self), (self.process,)
+
+    def _symbols(self) -> frozenset[sp.Symbol]:
+        """Those of the process that do not drop out, as the mean cluster size does of g."""
+        return reduced(self.process).free_symbols
+
+    def plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
+        raise NotImplementedError
+
+    def poisson(self, xp: Numeric, r: Array, dim: int, intensity: Real) -> Array | Real:
+        """The value for a Poisson process."""
+        return 1
+
+    def relative(self, function: Function, xp: Numeric, r: Array, dim: int) -> Estimate:
+        """The value over that for a Poisson process, from the route's function; two new arrays."""
+        finite = r if r.flat[r.argmax()] < xp.inf else np.minimum(r, 1e100)
+        return _as_arrays(xp, len(r), *function(finite))
+
+
+class PairCorrelation(Quantity):
+    method, directional = "pcf", True
+
+    def plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
+        return PairPlan(reduced(self.process), "at" if lags else "density", tape, dim, max_terms)
+
+
+class K(Quantity):
+    method = "K"
+
+    def plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
+        return PairPlan(reduced(self.process), "mean", tape, dim, max_terms)
+
+    def poisson(self, xp: Numeric, r: Array, dim: int, intensity: Real) -> Array:
+        return r**dim * xp.ball_volume(dim)
+
+    def relative(self, function: Function, xp: Numeric, r: Array, dim: int) -> Estimate:
+        # At 0 and at infinity the Poisson value decides alone, so any other distance stands in.
+        if not (inside := (r > 0) & (r < xp.inf)).any():
+            return Estimate(xp.array(np.ones(len(r))), xp.array(np.zeros(len(r))))
+        return _as_arrays(xp, len(r), *function(np.where(inside, r, r[inside.argmax()])))
+
+
+class L(K):
+    method = "L"
+
+    def poisson(self, xp: Numeric, r: Array, dim: int, intensity: Real) -> Array:
+        return r
+
+    def relative(self, function: Function, xp: Numeric, r: Array, dim: int) -> Estimate:
+        mean, error = super().relative(function, xp, r, dim)
+
+        def root(x: Array) -> Array:
+            return np.where(x < 0, 0 * x, x) ** (1 / xp.number(dim))
+
+        if np.any(mean < -1e-6 - error):
+            raise ModelError(
+                f"K is negative, so no process has the reduced PCF of {self.process!r}."
+            )
+        return Estimate(root(mean), root(mean + error) - root(mean - error))
+
+
+class Spectrum(Quantity):
+    method, argument, directional = "spectrum", scalars.k, True
+
+    def _symbols(self) -> frozenset[sp.Symbol]:
+        return covariance(self.process).free_symbols | scalars.symbols_of(self.process.intensity)
+
+    def plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
+        scaled = covariance(self.process) / self.process.intensity
+        return SpectrumPlan(scaled, "at" if lags else "density", tape, dim)
+
+    def poisson(self, xp: Numeric, r: Array, dim: int, intensity: Real) -> Real:
+        return intensity
+
+
+class J(Quantity):
+    method = "J"
+
+    @cached_property
+    def sources(self) -> list[Source]:
+        """Each with its share of the intensity."""
+        total = self.process.intensity
+        return [x._replace(intensity=x.intensity / total) for x in clusters(self.process)]
+
+    def _symbols(self) -> frozenset[sp.Symbol]:
+        fields = (field for source in self.sources for field in source if field is not None)
+        return self.process.free_symbols & frozenset().union(*(x.free_symbols for x in fields))
+
+    def plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
+        return VoidPlan(self.sources, tape, dim)
+
+
+def _as_arrays(xp: Numeric, count: int, value: Array | Real, error: Array | Real) -> Estimate:
+    if isinstance(value, np.ndarray) and isinstance(error, np.ndarray):
+        return Estimate(value, error)
+    blank = xp.array(np.zeros(count))
+    return Estimate(blank + value, blank + error)
