@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.harness import Row, best_time, peak_memory, spatstat_time, versus
 from pcfalg.estimators import estimate
-from pcfalg.reading.reader import read_points
 from pcfalg.patterns import Box, PointPattern
+from pcfalg.reading.reader import read_points
 
 R = np.linspace(0, 0.02, 129)
 

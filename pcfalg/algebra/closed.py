@@ -15,11 +15,11 @@ from pcfalg.algebra.series import Indexed, indexed
 from pcfalg.algebra.transform import Place, rules_in
 from pcfalg.arithmetic.exact import EXACT
 from pcfalg.errors import NoClosedForm
-from pcfalg.laws.marks import Distribution
+from pcfalg.laws.distribution import Distribution
 from pcfalg.records.graph import fold
 from pcfalg.records.node import children, show, substituted
 from pcfalg.records.scalars import r, substitute, tidy
-from pcfalg.records.sums import Sum
+from pcfalg.tape.sums import Sum
 
 _LONGEST = 24
 """Repeated generations are written term by term up to this number, and with `Sum` beyond."""

@@ -8,7 +8,9 @@ from pcfalg.algebra.atoms import Atom
 from pcfalg.algebra.expansion import distribute
 from pcfalg.algebra.ring import Leaf, Measure, combine, convolve, factors, multiplicative, parts
 from pcfalg.errors import LimitError
-from pcfalg.laws.marks import Distribution, Finite, Law, Marks
+from pcfalg.laws.base import Finite, Law
+from pcfalg.laws.distribution import Distribution
+from pcfalg.laws.marks import Marks
 from pcfalg.records.conditions import Condition
 from pcfalg.records.node import Fields, Node, descendants, substituted
 

@@ -9,7 +9,7 @@ from pcfalg.algebra.ring import Delta, Leaf, Measure, delta, parts, zero
 from pcfalg.records.conditions import as_whole, whole
 from pcfalg.records.node import Fields, Node, show
 from pcfalg.records.scalars import Held, geometric_sum, same_to_rounding, variable
-from pcfalg.records.sums import Sum
+from pcfalg.tape.sums import Sum
 
 _INDEX = variable("i", integer=True, nonnegative=True)
 

@@ -28,7 +28,7 @@ from pcfalg.algebra.ring import (
 from pcfalg.records.graph import fold
 from pcfalg.records.node import Node
 from pcfalg.records.scalars import same_to_rounding, tidy
-from pcfalg.records.sums import Sum
+from pcfalg.tape.sums import Sum
 
 Powers = dict[Measure, sp.Expr]
 

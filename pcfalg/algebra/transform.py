@@ -18,7 +18,8 @@ from pcfalg.algebra.ring import (
 )
 from pcfalg.arithmetic.exact import EXACT
 from pcfalg.errors import InputError, ModelError, NoClosedForm
-from pcfalg.laws.marks import Law, Marks
+from pcfalg.laws.base import Law
+from pcfalg.laws.marks import Marks
 from pcfalg.records.conditions import Condition, as_whole, whole
 from pcfalg.records.graph import fold
 from pcfalg.records.node import Node, children, descendants

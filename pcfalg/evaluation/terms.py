@@ -86,7 +86,7 @@ class RandomTerm:
             terms = np.where(weights > 0, values * weights, 0)
             value, error = average(xp, values, rule)
             # Away from 0 a term is bounded, so a steep end is no divergence.
-            apart = (r[wanted] != 0).reshape(len(wanted), -1).any(1) | self.rule.law.discrete
+            apart = (r[wanted] != 0).reshape(len(wanted), -1).any(1) | self.rule.law.family.discrete
             plain = np.where(abs(terms) < xp.inf, terms, 0).sum(-1)
             pole = np.where(terms == xp.inf, weights, 0).sum(-1) > xp.eps
             value = np.where(apart, plain, value)

@@ -18,11 +18,11 @@ from pcfalg.counts.base import no_sibling
 from pcfalg.errors import NoClosedForm
 from pcfalg.inversion.grid import Estimate, Function, converge
 from pcfalg.kernels import Gaussian
-from pcfalg.laws.marks import Finite, Law
+from pcfalg.laws.base import Finite, Law
 from pcfalg.laws.quadrature import LawRule
 from pcfalg.models import Source
 from pcfalg.records.node import twin
-from pcfalg.tape.tape import Formula, Scalars, Tape
+from pcfalg.tape.tape import Scalars, Tape, function_of
 
 
 class VoidPlan:
@@ -112,7 +112,7 @@ class _Clusters:
 def _outcomes(law: Law, inputs: tuple[sp.Symbol, ...]) -> Any:
     """A function that lists a law's probabilities and values."""
     if isinstance(law, Finite):
-        table = [[Formula(x, inputs) for x in (p, *values)] for values, p in law.outcomes]
+        table = [[function_of(x, inputs) for x in (p, *values)] for values, p in law.outcomes]
         return lambda xp, known, _: [
             (p(xp, *known), [x(xp, *known) for x in row]) for p, *row in table
         ]

@@ -16,7 +16,7 @@ from pcfalg.fitting.roots import crossings
 from pcfalg.records.conditions import Condition
 from pcfalg.records.node import Node
 from pcfalg.records.scalars import symbols_of
-from pcfalg.tape.tape import Formula
+from pcfalg.tape.tape import function_of
 
 _INSET = 1e-7
 """How far the search keeps from the ends of a bounded axis, at which the model may not exist."""
@@ -176,7 +176,7 @@ def _along(
     """`value` as a function of one symbol, with the others at their known values."""
     if value == symbol or value.is_Number:
         return lambda x: x if value == symbol else float(value)
-    formula = Formula(value, (symbol, *known))
+    formula = function_of(value, (symbol, *known))
 
     def function(x: Any) -> Any:
         with np.errstate(all="ignore"):

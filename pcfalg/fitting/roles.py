@@ -11,7 +11,9 @@ from sympy.core.relational import Relational
 
 from pcfalg import kernels
 from pcfalg.algebra.ring import Combination, one
-from pcfalg.laws.marks import Distribution, Finite, Law, Marks
+from pcfalg.laws.base import Finite, Law
+from pcfalg.laws.distribution import Distribution
+from pcfalg.laws.marks import Marks
 from pcfalg.records.graph import fold
 from pcfalg.records.node import Node, children, fields
 from pcfalg.records.scalars import r, substitute, symbols_of

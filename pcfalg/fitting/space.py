@@ -16,7 +16,8 @@ from pcfalg.processes.base import Process
 from pcfalg.records.conditions import Condition, assumed
 from pcfalg.records.node import conditions
 from pcfalg.records.scalars import symbols_of
-from pcfalg.tape.tape import Formula, Tape
+from pcfalg.tape.outputs import ScalarFunction
+from pcfalg.tape.tape import Tape, function_of
 
 Values = Mapping[sp.Symbol, float]
 
@@ -32,7 +33,7 @@ class Tie(NamedTuple):
     """An equation, which sets the symbol at `place` once the others have their values."""
 
     place: int
-    formula: Formula
+    formula: ScalarFunction
     level: float
     rule: Condition
 
@@ -154,7 +155,7 @@ class Space:
             value, level = rule.value - rule.bound, 0.0
             if not symbols_of(rule.bound):
                 value, level = rule.value, float(rule.bound)
-            formula = Formula(value, self.symbols)
+            formula = function_of(value, self.symbols)
             options = [
                 (rank, Tie(index, formula, level, rule))
                 for index, symbol in enumerate(self.symbols)
@@ -165,7 +166,7 @@ class Space:
                 yield min(options, key=lambda option: option[0])[1]
                 settled |= rule.symbols
 
-    def _awkwardness(self, formula: Formula, index: int) -> tuple[Any, ...]:
+    def _awkwardness(self, formula: ScalarFunction, index: int) -> tuple[Any, ...]:
         """Least for an unbounded factor; empty for a symbol that cancels."""
         symbol, middle = self.symbols[index], self._typical[index]
         with np.errstate(all="ignore"):
@@ -191,7 +192,7 @@ class Space:
         return math.nan
 
 
-def _at(formula: Formula, values: Sequence[float], index: int, x: Any) -> Any:
+def _at(formula: ScalarFunction, values: Sequence[float], index: int, x: Any) -> Any:
     return formula(DOUBLE, *map(np.float64, (*values[:index], x, *values[index + 1 :])))
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import sympy as sp
 
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.laws.families import Family
+from pcfalg.laws.families import LawFamily, Member
 from pcfalg.laws.foreign import ForeignFamily
-from pcfalg.laws.marks import Distribution
-from pcfalg.tape.tape import Formula, operation_of
+from pcfalg.tape.rounding import Operation
+from pcfalg.tape.tape import Computed, function_of
 
 _X = sp.Dummy("x", real=True)
 _NAMES = [sp.Dummy(real=True) for _ in range(16)]
@@ -20,16 +20,16 @@ _NAMES = [sp.Dummy(real=True) for _ in range(16)]
 class LogDensity:
     """A family's log density and the ends of its smooth pieces, as functions of `inputs`."""
 
-    def __init__(self, family: Family, parameters: tuple[sp.Basic, ...]) -> None:
+    def __init__(self, family: LawFamily, parameters: tuple[sp.Basic, ...]) -> None:
         self.family = family
         self.inputs = sorted(sp.Tuple(*parameters).free_symbols, key=sp.default_sort_key)
         points = *family.support(parameters), sp.S.Zero, *family.breaks(parameters)
-        self._ends = [Formula(point, self.inputs) for point in points]
+        self._ends = [function_of(point, self.inputs) for point in points]
         self.foreign = family if isinstance(family, ForeignFamily) else None
         if not self.foreign:
             recursive = family.name == "Hermite"
             density = _Hermite(_X, *parameters) if recursive else family.density(_X, parameters)
-            self._formula = Formula(_log(density), (*self.inputs, _X))
+            self._formula = function_of(_log(density), (*self.inputs, _X))
 
     def ends(self, xp: Any, values: Sequence[Any]) -> list[Any]:
         lower, upper, *breaks = (xp.number(end(xp, *values)) for end in self._ends)
@@ -37,26 +37,11 @@ class LogDensity:
 
     def __call__(self, xp: Any, values: Sequence[Any], x: Any) -> Any:
         """At each of the points x; -inf where it has no value."""
-        logs = self.foreign.log_density(x) if self.foreign else along(self._formula, xp, values, x)
+        logs = self.foreign.log_density(x) if self.foreign else self._formula.along(xp, values, x)
         return np.where(logs < xp.inf, logs, -xp.inf)
 
 
-def along(formula: Formula, xp: Any, values: Sequence[Any], x: Any) -> Any:
-    """A formula at each x, its last input. mpmath is slow to combine a number with an array."""
-    if xp is DOUBLE:
-        return formula(xp, *np.array(values, float)[:, None], x) + np.zeros(x.shape)
-
-    def at(point: Any) -> Any:
-        try:
-            value = formula.tape.unchecked(xp, (*values, point))[formula.place]
-        except (OverflowError, ZeroDivisionError):
-            return xp.mp.nan
-        return xp.mp.nan if value.imag else value
-
-    return np.frompyfunc(at, 1, 1)(x)
-
-
-def log_density(law: Distribution) -> tuple[LogDensity, list[sp.Expr]]:
+def log_density(law: Member) -> tuple[LogDensity, list[sp.Expr]]:
     """The log density, compiled once for a whole family, and the scalars that are its inputs."""
     fixed = law.family.name == "UniformSum" or law.family.name.endswith("Handmade")
     scalars = dict.fromkeys(x for x in law.parameters if isinstance(x, sp.Expr) and not fixed)
@@ -69,31 +54,44 @@ def log_density(law: Distribution) -> tuple[LogDensity, list[sp.Expr]]:
 _compiled = lru_cache(maxsize=256)(LogDensity)
 
 
-class _Kummer(sp.Function):
+class _Special(Operation):
+    """A function that SciPy and mpmath have under one name."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __call__(self, xp: Any, *arguments: Any) -> Any:
+        if xp is DOUBLE:
+            return getattr(xp.special, self.name)(*arguments)
+        with xp.mp.extraprec(max(0, *map(xp.mp.mag, arguments))):
+            return getattr(xp.mp, self.name)(*arguments)
+
+
+class _Kummer(sp.Function, Computed):
     """₁F₁, which SciPy has for arrays."""
 
-    routine = "hyp1f1"
+    def operation(self) -> Operation:
+        return _Special("hyp1f1")
 
 
-class _Beta(sp.Function):
+class _Beta(sp.Function, Computed):
     """The beta function, whose three log-gammas would cancel far out in a tail."""
 
-    routine = "beta"
+    def operation(self) -> Operation:
+        return _Special("beta")
 
 
-@operation_of.register
-def _(node: _Kummer | _Beta) -> tuple[Any, Sequence[sp.Expr]]:
-    def apply(xp: Any, *arguments: Any) -> Any:
-        if xp is DOUBLE:
-            return getattr(xp.special, node.routine)(*arguments)
-        with xp.mp.extraprec(max(0, *map(xp.mp.mag, arguments))):
-            return getattr(xp.mp, node.routine)(*arguments)
-
-    return (lambda _: apply), node.args
-
-
-class _Hermite(sp.Function):
+class _Hermite(sp.Function, Computed):
     """The mass function of a Hermite law, by its recursion rather than as a sum."""
+
+    def operation(self) -> Operation:
+        return _HermiteMass()
+
+
+class _HermiteMass(Operation):
+    def __call__(self, xp: Any, *arguments: Any) -> Any:
+        mass = np.frompyfunc(lambda k, a, b: _hermite_masses(xp, a, b).get(k, 0), 3, 1)
+        return xp.array(mass(*arguments))
 
 
 @lru_cache(maxsize=8)
@@ -102,14 +100,6 @@ def _hermite_masses(xp: Any, a: Any, b: Any) -> dict[int, Any]:
     for k in range(4096):
         masses[k + 1] = (a * masses[k] + 2 * b * masses[k - 1]) / (k + 1)
     return masses
-
-
-def _hermite(xp: Any, *arguments: Any) -> Any:
-    mass = np.frompyfunc(lambda k, a, b: _hermite_masses(xp, a, b).get(k, 0), 3, 1)(*arguments)
-    return xp.array(mass)
-
-
-operation_of.register(_Hermite, lambda node: (lambda _: _hermite, node.args))
 
 
 def _log(expr: sp.Expr) -> sp.Expr:

@@ -8,7 +8,9 @@ import numpy as np
 import sympy as sp
 
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.laws.marks import Distribution, Finite, Marks
+from pcfalg.laws.base import Finite
+from pcfalg.laws.distribution import Distribution
+from pcfalg.laws.marks import Marks
 from pcfalg.laws.quadrature import LawRule
 from pcfalg.records.scalars import symbols_of
 from pcfalg.tape.tape import evaluate

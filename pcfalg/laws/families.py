@@ -1,17 +1,18 @@
 """The families of `sympy.stats`, with the supports, densities and rules that they should have."""
 
 from collections.abc import Callable, Sequence
-from typing import Self
+from typing import Protocol, Self
 
 import sympy as sp
 
 from pcfalg.records.conditions import Condition, whole
+from pcfalg.records.node import show
 from pcfalg.records.scalars import kinks
 
 Parameters = Sequence[sp.Basic]
 
 
-class Family(sp.Atom):
+class LawFamily(sp.Atom):
     """A family of laws on an interval or on a run of integers. It can stand inside a formula."""
 
     name: str
@@ -31,6 +32,10 @@ class Family(sp.Atom):
     def named(self, parameters: Parameters) -> dict[str, sp.Basic]:
         return {}
 
+    def describe(self, symbol: sp.Symbol, parameters: Parameters) -> str:
+        """The entry of a user's {symbol: law}."""
+        return f"{symbol}: {self.name}"
+
     def rules(self, parameters: Parameters, label: str) -> list[Condition]:
         return []
 
@@ -38,7 +43,20 @@ class Family(sp.Atom):
         return self.name
 
 
-class StatsFamily(Family):
+class Member(Protocol):
+    """A symbol, and the member of a family that is its law."""
+
+    @property
+    def symbol(self) -> sp.Symbol: ...
+
+    @property
+    def family(self) -> LawFamily: ...
+
+    @property
+    def parameters(self) -> Parameters: ...
+
+
+class StatsFamily(LawFamily):
     """A distribution class of `sympy.stats`."""
 
     kind: type
@@ -75,6 +93,10 @@ class StatsFamily(Family):
 
     def named(self, parameters: Parameters) -> dict[str, sp.Basic]:
         return dict(zip(getattr(self.kind, "_argnames", ()), parameters, strict=False))
+
+    def describe(self, symbol: sp.Symbol, parameters: Parameters) -> str:
+        values = ", ".join(show(parameter, {}) for parameter in parameters)
+        return f"{symbol}: {self.name}({symbol.name!r}, {values})"
 
     def rules(self, parameters: Parameters, label: str) -> list[Condition]:
         if not self.kind.__module__.startswith("sympy.") or self.name.endswith("Handmade"):

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
 from pcfalg.arithmetic.exact import EXACT, HALF
-from pcfalg.laws.families import Family, Parameters, StatsFamily
+from pcfalg.laws.families import LawFamily, Parameters, StatsFamily
 from pcfalg.records.conditions import Condition
 
 # For each family, in the order of its parameters: E[X**s], and a margin that is positive exactly
@@ -81,7 +81,7 @@ def _from_generating(n: int, function: Callable[[sp.Symbol], sp.Expr]) -> sp.Exp
 
 
 def moment(
-    family: Family, parameters: Parameters, power: sp.Expr, label: str, needs: list[Condition]
+    family: LawFamily, parameters: Parameters, power: sp.Expr, label: str, needs: list[Condition]
 ) -> sp.Expr | None:
     """E[X**power] for the law called `label`, or None where no formula is at hand."""
 

@@ -19,8 +19,8 @@ from pcfalg.arithmetic.multi import multi
 from pcfalg.arithmetic.rules import Rule
 from pcfalg.errors import AccuracyError
 from pcfalg.laws.densities import LogDensity, log_density
-from pcfalg.laws.marks import Distribution
-from pcfalg.tape.tape import Formula
+from pcfalg.laws.families import Member
+from pcfalg.tape.tape import function_of
 
 _SCAN = 2 * np.sinh(np.linspace(-6.5, 6.5, 105))
 _ZOOM = np.linspace(0, 1, 49)
@@ -30,10 +30,13 @@ _MOST_OUTCOMES = 2**19
 class LawRule:
     """Nodes and probabilities for a law whose parameters depend on `inputs`."""
 
-    def __init__(self, law: Distribution, inputs: Sequence[sp.Symbol]) -> None:
+    def __init__(self, law: Member, inputs: Sequence[sp.Symbol]) -> None:
         self.law = law
         self.density, scalars = log_density(law)
-        self.parameters = [Formula(scalar, inputs) for scalar in scalars]
+        self.parameters = [function_of(scalar, inputs) for scalar in scalars]
+
+    def __str__(self) -> str:
+        return self.law.family.describe(self.law.symbol, self.law.parameters)
 
     def __call__(
         self,
@@ -50,16 +53,16 @@ class LawRule:
         """
         if self.density.foreign and xp is not DOUBLE:
             raise AccuracyError(
-                f"The law {self.law!r} is known in double precision only, which does not suffice "
+                f"The law {self} is known in double precision only, which does not suffice "
                 "here. Ask for less accuracy, or give the law as a sympy.stats variable."
             )
         with np.errstate(all="ignore"):
             numbers = tuple(parameter(xp, *values) for parameter in self.parameters)
             located = _located(self.density, xp, multi(xp.digits + 24), numbers)
-            rule = located and located.checked(resolution, () if self.law.discrete else cuts)
+            rule = located and located.checked(resolution, () if self.law.family.discrete else cuts)
         if not rule:
             raise AccuracyError(
-                f"Quadrature over the law {self.law!r} does not converge: its tail is too heavy, "
+                f"Quadrature over the law {self} does not converge: its tail is too heavy, "
                 "or its density is too rough or does not add up to 1."
             )
         used = rule.weights > (0 if tails else xp.eps**4)

@@ -16,7 +16,7 @@ from sympy.printing.printer import Printer
 from pcfalg.errors import ModelError
 from pcfalg.records.export import exported_by
 from pcfalg.records.graph import fold, postorder
-from pcfalg.records.sums import Sum
+from pcfalg.records.sums import BaseSum
 
 Scalar: TypeAlias = Any
 """An int, float, Fraction, NumPy scalar or SymPy expression."""
@@ -232,7 +232,7 @@ def geometric_sum(ratio: sp.Expr, n: sp.Expr) -> sp.Expr:
         return (1 - ratio**n) / (1 - ratio)
     if n.is_Integer and n <= 32:
         return sp.Add(*(ratio**i for i in range(n)))
-    return Sum(ratio**_EXPONENT, (_EXPONENT, 0, n - 1))
+    return BaseSum(ratio**_EXPONENT, (_EXPONENT, 0, n - 1))
 
 
 def as_geometric_sum(expr: sp.Basic) -> tuple[sp.Expr, sp.Expr] | None:

@@ -18,6 +18,7 @@ from sympy.core.function import Application
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.records.lock import SYMPY
+from pcfalg.tape.rounding import Operation, moderated
 
 _ELEMENTARY = {
     *(sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.sign, sp.floor),
@@ -50,12 +51,7 @@ def arguments_of(node: sp.Basic) -> list[sp.Expr]:
     return sorted(node.free_symbols, key=sp.default_sort_key)
 
 
-def moderated(xp: Any, x: Any) -> Any:
-    """Infinity for a number so vast that mpmath would never finish its exponential."""
-    return x * xp.inf if xp.mp.mag(x) > 4000 else x
-
-
-class Function:
+class Function(Operation):
     """The operation for a node, on the values of its `arguments_of`."""
 
     def __init__(self, node: sp.Expr) -> None:
@@ -63,6 +59,7 @@ class Function:
         self.node, self.kind, self.names = node, node.func, sp.symbols(f"x:{len(holes)}")
         self.ulps = 0 if self.kind in _CHOICES else 1 if self.kind in _ELEMENTARY else 64
         self.growth = {sp.exp: "exponential", sp.Abs: "modulus"}.get(self.kind)
+        self.slow = not isinstance(node, Application)
         if self.kind in _IN_MPMATH:
             self.template = node.func(*self.names)
         elif isinstance(node, Application):

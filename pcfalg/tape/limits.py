@@ -18,7 +18,8 @@ from pcfalg.arithmetic.window import window
 from pcfalg.errors import AccuracyError, ModelError
 from pcfalg.records.scalars import kinks
 from pcfalg.tape.functions import arguments_of
-from pcfalg.tape.rounding import Bounded
+from pcfalg.tape.outputs import ScalarFunction
+from pcfalg.tape.rounding import Bounded, Operation
 
 
 class _Unsettled(Exception):
@@ -42,7 +43,7 @@ class _Body:
         values[nil] = errors[nil] = 0
         sure = (errors <= abs(values) / 4) & (abs(values) < math.inf)
         size = size + abs(values * weights)[sure].sum()
-        goal = self.goal * (4 if self.formula.tape.slow else 1 / 16)
+        goal = self.goal * (4 if self.formula.steps.slow else 1 / 16)
         allowed = goal * size / len(nodes) / weights
         relative = goal * np.where(sure, abs(values), 0)
         doubtful = np.flatnonzero(~(errors <= allowed + relative + self._floor))
@@ -91,7 +92,7 @@ class _Body:
 
     def _hides_a_spike(self, ends: Sequence[Any], nodes: Any, values: Any, factor: Any) -> bool:
         """Whether the body is far larger at a break than at the nearest nodes."""
-        if factor is not None or self.formula.tape.slow:
+        if factor is not None or self.formula.steps.slow:
             return False
         for end in (x for x in ends if abs(x) < math.inf):
             height, error = self.formula.bounded(self.xp, *self.values, end)
@@ -152,10 +153,12 @@ def _left_out(cut: Any, start: Any, scale: int, x: Any) -> Any:
     return cut.rest(np.minimum(abs(x - start) / scale, cut.end))
 
 
-class Limits:
+class Limits(Operation):
     """The operation for a node with limits, on the values of its symbols. Divergence gives ∞."""
 
-    def __init__(self, formula: Callable[..., Any], node: ExprWithLimits) -> None:
+    ulps, slow = math.inf, True
+
+    def __init__(self, formula: Callable[..., ScalarFunction], node: ExprWithLimits) -> None:
         *inner, limits = node.limits
         if len(limits) != 3:
             raise ModelError(f"{node} must have a lower and an upper limit.")
@@ -174,9 +177,11 @@ class Limits:
         self._remembered = lru_cache(maxsize=8)(self._one)
 
     def __call__(self, xp: Any, *values: Any) -> Any:
-        return self.bounded(xp, *values)[0]
+        return self.bounded(xp, values, ())[0]
 
-    def bounded(self, xp: Any, *values: Any) -> Bounded:
+    def bounded(
+        self, xp: Any, values: Sequence[Any], errors: Sequence[Any], final: bool = False
+    ) -> Bounded:
         if any(map(np.ndim, values)):
             kind = float if xp is DOUBLE else object
             return np.vectorize(partial(self._one, xp, True), otypes=[kind, kind])(*values)

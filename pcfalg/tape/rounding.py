@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.tape.functions import moderated
 
 Bounded = tuple[Any, Any]
 """A value and a bound on its error."""
@@ -50,19 +49,35 @@ def raised(xp: Any, a: Any, b: Any, a_error: Any, b_error: Any) -> Bounded:
 BINARY = {operator.add: added, operator.mul: multiplied, operator.pow: raised}
 
 
-def applied(
-    xp: Any, operation: Any, arguments: Sequence[Any], errors: Sequence[Any], final: bool
-) -> Bounded:
-    """Any other step. An operation may know its own error, or the `ulps` that it loses.
+class Operation:
+    """Any step but a sum, a product or a power."""
 
-    On the `final` attempt an argument that cannot be told from a short number is that number,
-    which decides on which side of a jump it lies.
-    """
-    if hasattr(operation, "bounded"):
-        return operation.bounded(xp, *arguments)
-    if final:
-        arguments, errors = _snapped(xp, arguments, errors)
-    return _varied(xp, partial(operation, xp), arguments, errors, getattr(operation, "ulps", 64))
+    ulps: float = 64
+    """What it loses on exact arguments; infinite if only its own `bounded` can tell."""
+    growth: str | None = None
+    """How it passes an error on, if as an "exponential", a "modulus" or a "power" does."""
+    slow = False
+    """Whether it is a quadrature or the like, which cannot afford hundreds of digits."""
+
+    def __call__(self, xp: Any, *arguments: Any) -> Any:
+        raise NotImplementedError
+
+    def bounded(
+        self, xp: Any, arguments: Sequence[Any], errors: Sequence[Any], final: bool = False
+    ) -> Bounded:
+        """The value and its error, given those of the arguments.
+
+        On the `final` attempt an argument that cannot be told from a short number is that number,
+        which decides on which side of a jump it lies.
+        """
+        if final:
+            arguments, errors = _snapped(xp, arguments, errors)
+        return _varied(xp, partial(self, xp), arguments, errors, self.ulps)
+
+
+def moderated(xp: Any, x: Any) -> Any:
+    """Infinity for a number so vast that mpmath would never finish its exponential."""
+    return x * xp.inf if xp.mp.mag(x) > 4000 else x
 
 
 def _snapped(xp: Any, arguments: Sequence[Any], errors: Sequence[Any]) -> tuple[Any, Any]:

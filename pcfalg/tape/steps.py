@@ -11,7 +11,7 @@ import sympy as sp
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.records.lock import SYMPY
-from pcfalg.tape.rounding import BINARY, UNDERFLOW, Bounded, Cancellation, applied, negligible
+from pcfalg.tape.rounding import BINARY, UNDERFLOW, Bounded, Cancellation, Operation, negligible
 
 _FOLDS = 745
 """The largest logarithm of a float: by so much an exponential can magnify an error."""
@@ -23,7 +23,6 @@ class Steps:
     def __init__(self, inputs: int) -> None:
         self.outputs: set[int] = set()
         self.slow = False
-        """Whether some step is a quadrature or the like, which cannot afford hundreds of digits."""
         self._constants: dict[int, sp.Expr] = {}
         self._steps: list[tuple[int, Any, Any, int | None]] = []
         self._sums: list[tuple[int, int, int]] = []
@@ -49,17 +48,17 @@ class Steps:
             return self._next(ulps[a] + ulps[b] + 0.5, unsigned)
         return self._next(self._power(a, b) + 1, a in self._unsigned)
 
-    def call(self, operation: Any, places: Sequence[int]) -> int:
-        """An operation may name its `growth`: that of an "exponential", "modulus" or "power"."""
+    def call(self, operation: Operation, places: Sequence[int]) -> int:
         self._steps.append((len(self._ulps), operation, places, None))
-        growth, own = getattr(operation, "growth", None), getattr(operation, "ulps", 64)
+        self.slow |= operation.slow
+        growth, own = operation.growth, operation.ulps
         if growth == "exponential":
             return self._next(_FOLDS * self._ulps[places[0]] + own, True)
         if growth == "modulus":
             return self._next(self._ulps[places[0]], True)
         if growth == "power" and places[0] in self._unsigned:
             return self._next(self._power(*places) + own)
-        exact = not any(self._ulps[i] for i in places) and not hasattr(operation, "bounded")
+        exact = not any(self._ulps[i] for i in places)
         return self._next(own + 0.5 if exact else math.inf)
 
     def _power(self, base: int, exponent: int) -> float:
@@ -109,8 +108,8 @@ class Steps:
         with np.errstate(all="ignore"):
             for place, operation, a, b in self._steps:
                 if b is None:
-                    step = applied(
-                        xp, operation, [slots[i] for i in a], [errors[i] for i in a], final
+                    step = operation.bounded(
+                        xp, [slots[i] for i in a], [errors[i] for i in a], final
                     )
                 else:
                     step = BINARY[operation](xp, slots[a], slots[b], errors[a], errors[b])

@@ -2,13 +2,13 @@
 
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial, singledispatch
-from typing import Any
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
-from sympy.core.function import Application, AppliedUndef
+from sympy.core.function import AppliedUndef
 
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import ModelError
@@ -19,12 +19,23 @@ from pcfalg.records.node import Node, twin
 from pcfalg.records.scalars import Held, as_geometric_sum, r, symbols_of
 from pcfalg.tape.functions import Function, arguments_of
 from pcfalg.tape.limits import Limits
-from pcfalg.tape.rounding import Bounded
+from pcfalg.tape.outputs import ScalarFunction
+from pcfalg.tape.rounding import Operation
 from pcfalg.tape.steps import Steps
 
 _BINARY = {sp.Add: operator.add, sp.Mul: operator.mul, sp.Pow: operator.pow}
-Operation = Callable[..., Any]
-"""Takes the arithmetic, then the arguments."""
+
+
+class Computed:
+    """A SymPy node of ours that tells the tape how to compute it."""
+
+    args: tuple[sp.Expr, ...]
+
+    def operands(self) -> Sequence[sp.Expr]:
+        return self.args
+
+    def operation(self) -> Operation:
+        raise NotImplementedError
 
 
 class Tape(Steps):
@@ -34,33 +45,31 @@ class Tape(Steps):
         self.inputs = tuple(inputs)
         super().__init__(len(self.inputs))
         self.slots: dict[sp.Expr, int] = {symbol: i for i, symbol in enumerate(self.inputs)}
-        self.curves: dict[sp.Expr, Formula] = {}
+        self.curves: dict[sp.Expr, tuple[ScalarFunction, list[sp.Expr]]] = {}
+        """For each scalar that holds pa.r: its function, and the inputs that come before r."""
 
     def add(self, expr: sp.Expr) -> sp.Expr:
         """Compile `expr`. One that holds pa.r will come out as a function of it."""
         if r in symbols_of(expr) and r not in self.slots:
             parts = [x for x in _parts_without_r(expr) if x not in self.inputs]
-            self.curves[expr] = Formula(expr, (*self.inputs, *map(self.add, parts), r))
+            inputs = [*self.inputs, *map(self.add, parts)]
+            self.curves[expr] = function_of(expr, (*inputs, r)), inputs
             return expr
         with SYMPY:
-            for node in postorder([expr], lambda x: () if x in self.slots else operation_of(x)[1]):
+            for node in postorder([expr], lambda x: () if x in self.slots else _recipe(x).operands):
                 if node not in self.slots:
                     self.slots[node] = self._compile(node)
         self.outputs.add(self.slots[expr])
         return expr
 
     def _compile(self, node: sp.Expr) -> int:
-        operation, arguments = operation_of(node)
-        places = [self.slots[argument] for argument in arguments]
-        if operation is None:
-            return places[0] if places else self.constant(node)
-        if node.func not in _BINARY:
-            self.slow |= not isinstance(node, Application) and not as_geometric_sum(node)
-            return self.call(operation(node), places)
-        last = places[0]
-        for place in places[1:]:
-            last = self.binary(operation, last, place)
-        return last
+        operands, operation = _recipe(node)
+        places = [self.slots[operand] for operand in operands]
+        if operation:
+            return self.call(operation(), places)
+        if node.func in _BINARY:
+            return reduce(partial(self.binary, _BINARY[node.func]), places)
+        return places[0] if places else self.constant(node)
 
 
 def _parts_without_r(expr: sp.Expr) -> list[sp.Expr]:
@@ -68,37 +77,14 @@ def _parts_without_r(expr: sp.Expr) -> list[sp.Expr]:
 
     def below(node: sp.Expr) -> Sequence[sp.Expr]:
         varies = r in symbols_of(node) and node != r and not isinstance(node, sp.Piecewise)
-        return operation_of(node)[1] if varies else ()
+        return _recipe(node).operands if varies else ()
 
     return [x for x in postorder([expr], below) if x.args and r not in symbols_of(x)]
 
 
-class Formula:
-    """One scalar, as a function of an arithmetic and of the values of `inputs`."""
-
-    def __init__(self, expr: sp.Expr, inputs: Iterable[sp.Symbol]) -> None:
-        self.tape = Tape(inputs)
-        self.place = self.tape.slots[self.tape.add(expr)]
-
-    def __call__(self, xp: Any, *values: Any) -> Any:
-        """For arrays, which are the nodes of a rule, cancellation is not looked for."""
-        for value in values:
-            if isinstance(value, np.ndarray):
-                return self.tape.unchecked(xp, values)[self.place]
-        return self.tape.run(xp, values)[self.place]
-
-    def bounded(self, xp: Any, *values: Any) -> Bounded:
-        """The value, and a bound on its error. One that is not real is NaN."""
-
-        def one(*point: Any) -> Bounded:
-            value, error = (x[self.place] for x in self.tape.bounded(xp, point))
-            return (value, error) if xp is DOUBLE or not value.imag else (xp.mp.nan, xp.inf)
-
-        return one(*values) if xp is DOUBLE else np.frompyfunc(one, len(values), 2)(*values)
-
-    def refined(self, xp: Any, values: Sequence[Any], goal: Any, allowed: Any) -> Bounded:
-        """One value, to a relative error of `goal` or an absolute one of `allowed`."""
-        return self.tape.refined(xp, values, goal, allowed)[self.place]
+def function_of(expr: sp.Expr, inputs: Iterable[sp.Symbol]) -> ScalarFunction:
+    tape = Tape(inputs)
+    return ScalarFunction(tape, tape.slots[tape.add(expr)])
 
 
 class Scalars:
@@ -120,8 +106,8 @@ class Scalars:
 
     def __call__(self, expr: sp.Expr) -> Any:
         if curve := self.tape.curves.get(expr):
-            inputs = [self(part) for part in curve.tape.inputs[:-1]]
-            return lambda distance: curve(self.xp, *inputs, distance)
+            function, inputs = curve
+            return partial(function, self.xp, *map(self, inputs))
         value = self.values[self.tape.slots[expr]]
         return value if self.wide is self.xp else self.xp.number(value)
 
@@ -129,36 +115,38 @@ class Scalars:
         return twin(kernel, self).prepared(self.xp, dim, resolution)
 
 
-@singledispatch
-def operation_of(node: sp.Expr) -> tuple[Any, Sequence[sp.Expr]]:
-    """How to compute a node, or what makes that from the node; and from which arguments.
+class _Recipe(NamedTuple):
+    """Without an operation, a node is a sum, product or power, a constant, or its one operand."""
 
-    None stands for a constant, or for a node that equals its one argument.
-    """
-    if node.func in _BINARY:
-        return _BINARY[node.func], node.args
+    operands: Sequence[sp.Expr]
+    operation: Callable[[], Operation] | None = None
+
+
+def _recipe(node: sp.Expr) -> _Recipe:
+    if node.func in _BINARY or isinstance(node, Held | sp.UnevaluatedExpr):
+        return _Recipe(node.args)
     if node.is_Number or node.is_NumberSymbol or node in (sp.I, sp.zoo):
-        return None, ()
-    if isinstance(node, Held | sp.UnevaluatedExpr):
-        return None, node.args
+        return _Recipe(())
     if geometric := as_geometric_sum(node):
-        return (lambda _: _GeometricSum()), geometric
-    if isinstance(node, AppliedUndef) or node.is_Symbol or node.has(AppliedUndef):
-        raise ModelError(f"{node} has no value; substitute one with .subs().")
-    if isinstance(node, sp.Heaviside):
-        x, middle = node.args
-        return None, [sp.Piecewise((0, x < 0), (1, x > 0), (middle, sp.Eq(x, 0)))]
-    if isinstance(node, sp.Product) and any(x.is_infinite for x in node.limits[-1][1:]):
-        *inner, limits = node.limits
-        factor = sp.Product(node.function, *inner) if inner else node.function
-        return None, [sp.exp(sp.Sum(sp.log(factor), limits), evaluate=False)]
-    if isinstance(node, sp.Derivative | sp.Subs) and not (done := node.doit()).has(type(node)):
-        return None, [done]
-    kind = partial(Limits, Formula) if isinstance(node, ExprWithLimits) else Function
-    return kind, arguments_of(node)
+        return _Recipe(geometric, _GeometricSum)
+    match node:
+        case Computed():
+            return _Recipe(node.operands(), node.operation)
+        case _ if node.is_Symbol or node.has(AppliedUndef):
+            raise ModelError(f"{node} has no value; substitute one with .subs().")
+        case sp.Heaviside(args=(x, middle)):
+            return _Recipe([sp.Piecewise((0, x < 0), (1, x > 0), (middle, sp.Eq(x, 0)))])
+        case sp.Product(limits=(*inner, limits)) if any(x.is_infinite for x in limits[1:]):
+            factor = sp.Product(node.function, *inner) if inner else node.function
+            return _Recipe([sp.exp(sp.Sum(sp.log(factor), limits), evaluate=False)])
+        case sp.Derivative() | sp.Subs() if not (done := node.doit()).has(type(node)):
+            return _Recipe([done])
+        case ExprWithLimits():
+            return _Recipe(arguments_of(node), partial(Limits, function_of, node))
+    return _Recipe(arguments_of(node), partial(Function, node))
 
 
-class _GeometricSum:
+class _GeometricSum(Operation):
     growth = "power"
 
     def __call__(self, xp: Any, ratio: Any, n: Any) -> Any:

@@ -10,9 +10,9 @@ from scipy import integrate
 
 from pcfalg.errors import InputError
 from pcfalg.estimators import estimate
-from pcfalg.reading.reader import read_points
-from pcfalg.patterns import Box, PointPattern
 from pcfalg.estimators.sums import pair_sums
+from pcfalg.patterns import Box, PointPattern
+from pcfalg.reading.reader import read_points
 
 SQUARE = Box([0, 0], [1, 1])
 WINDOWS = [

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pcfalg.errors import InputError, LimitError
-from pcfalg.reading.reader import read_points
 from pcfalg.patterns import Box
+from pcfalg.reading.reader import read_points
 
 WINDOW = Box([-10, -10], [5000, 5000])
 POINTS = [[0.5, 2.25], [1234.5, -1.0], [7.0, 0.125]]

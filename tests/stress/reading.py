@@ -13,7 +13,7 @@ from sympy.core.function import AppliedUndef
 from sympy.parsing.latex import parse_latex
 
 import pcfalg as pa
-from pcfalg.records.sums import Sum
+from pcfalg.tape.sums import Sum
 
 _LAYOUT = r"\\(?:begin|end)\{aligned\}|\\\\|&|\\q?quad|\\,|\\displaystyle"
 _SIZES = r"\\(?:left|right|[bB]igg?[lr])(?![a-z])"
