@@ -14,16 +14,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcfalg.errors import InputError
-from pcfalg.estimators.corrections import edge_correction
 from pcfalg.estimators.nearest import survivals
-from pcfalg.estimators.sums import pair_sums, smoothed_pair_sums
-from pcfalg.patterns.arrays import Floats
-from pcfalg.patterns.cautions import warn_of_reach
-from pcfalg.patterns.pattern import PointPattern, as_lengths
+from pcfalg.estimators.pair_sums import pair_sums, smoothed_pair_sums, stoyan_bandwidth
+from pcfalg.patterns.cautions import warn
+from pcfalg.patterns.floats import Floats
+from pcfalg.patterns.pattern import PointPattern, as_lengths, require_pattern
 
 __all__ = ["J", "K", "L", "pcf"]
 
-_STOYAN_COEFFICIENT = 0.15
+_gauss_rule = functools.cache(np.polynomial.legendre.leggauss)
 
 
 def K(pattern: PointPattern, r: ArrayLike, correction: str = "translation") -> Floats:
@@ -53,8 +52,7 @@ def K(pattern: PointPattern, r: ArrayLike, correction: str = "translation") -> F
     >>> pa.estimate.K(pattern, [0.05, 0.1]).round(3)
     array([0.008, 0.031])
     """
-    distances = _checked(pattern, r)
-    sums = pair_sums(pattern, distances, edge_correction(correction, pattern.window.dim))
+    sums = pair_sums(pattern, _checked(pattern, r), correction)
     return np.asarray(sums / _squared_intensity(pattern))
 
 
@@ -119,7 +117,7 @@ def pcf(
     half_width = _bandwidth(pattern, bandwidth)
     # No pair is further apart than this, and the sums are 0 from there on.
     distances = np.minimum(distances, pattern.window.sides.sum() + 2 * half_width)
-    sums = smoothed_pair_sums(pattern, distances, half_width, edge_correction(correction, dim))
+    sums = smoothed_pair_sums(pattern, distances, half_width, correction)
     return np.asarray(sums / _squared_intensity(pattern) / _kernel_mass(distances, half_width, dim))
 
 
@@ -155,29 +153,25 @@ def J(pattern: PointPattern, r: ArrayLike) -> Floats:
 
 def _checked(pattern: PointPattern, r: ArrayLike) -> Floats:
     """The distances as an array, once both arguments are known to be valid."""
-    if not isinstance(pattern, PointPattern):
-        raise InputError(
-            f"pattern must be a PointPattern; got {type(pattern).__name__}. "
-            "Make one with PointPattern(points, window)."
-        )
-    if len(pattern) < 2:
-        raise InputError(
-            f"pattern must have at least 2 points for an estimate; got {len(pattern)}. "
-            "Observe or simulate a larger window."
-        )
+    require_pattern(pattern, "an estimate")
     distances = as_lengths(r, "r", pattern)
     valid = np.isfinite(distances) & (distances >= 0)
     if not valid.all():
         raise InputError(
             f"r must not be negative, infinite or NaN, nor masked; got {distances[~valid][0]}."
         )
-    warn_of_reach(distances, pattern.window.sides.min())
+    if distances.max(initial=0) > (side := pattern.window.sides.min()):
+        warn(
+            f"r = {distances.max():g} is beyond the shortest side of the window, {side:g}. Some "
+            "pairs that far apart cannot be seen, so the estimate is biased. A quarter of that "
+            "side is the usual largest r."
+        )
     return distances
 
 
 def _bandwidth(pattern: PointPattern, bandwidth: float | None) -> float:
     if bandwidth is None:
-        return _STOYAN_COEFFICIENT * pattern.intensity ** (-1 / pattern.window.dim)
+        return stoyan_bandwidth(pattern)
     value = as_lengths(bandwidth, "bandwidth", pattern)
     if value.ndim or not 0 < value < math.inf:
         raise InputError(
@@ -196,14 +190,9 @@ def _unit_ball(dim: int) -> float:
 
 def _kernel_mass(r: Floats, bandwidth: float, dim: int) -> Floats:
     """The integral over all space of max(0, 1 - ((|x| - r) / bandwidth)²)."""
-    nodes, weights = _exact_quadrature(dim + 1)
+    nodes, weights = _gauss_rule((dim + 3) // 2)  # exact for this polynomial
     r = r[..., np.newaxis]
     half = (1 + np.minimum(r / bandwidth, 1)) / 2  # The kernel is cut off at |x| = 0.
     t = 1 + half * (nodes - 1)
     spheres = dim * _unit_ball(dim) * (r + bandwidth * t) ** (dim - 1)
     return (bandwidth * half * (1 - t**2) * spheres) @ weights
-
-
-@functools.cache
-def _exact_quadrature(degree: int) -> tuple[Floats, Floats]:
-    return np.polynomial.legendre.leggauss(degree // 2 + 1)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pcfalg.patterns.arrays import Floats, Indices
-from pcfalg.patterns.box import Box
+from pcfalg.patterns import Window
+from pcfalg.patterns.floats import Floats, Indices
 
 _BATCH = 1 << 15  # Candidate pairs at a time: few enough to stay in the processor's cache.
 _FEW_POINTS = 400  # Below this, strips cost more than they save.
@@ -29,7 +29,7 @@ class Pairs(NamedTuple):
     distances: Floats
 
 
-def close_pairs(points: Floats, window: Box, reach: float) -> Iterator[Pairs]:
+def close_pairs(points: Floats, window: Window, reach: float) -> Iterator[Pairs]:
     """Every pair within `reach`, once, along with some that lie a little further apart."""
     if len(points) < 2:
         return

@@ -15,7 +15,7 @@ from pcfalg.fitting.settings import Settings, number
 from pcfalg.fitting.solution import compile_K, solve
 from pcfalg.fitting.space import parameters_of
 from pcfalg.fitting.tables import BySymbol, as_markdown
-from pcfalg.patterns import Box
+from pcfalg.patterns import Window
 from pcfalg.processes.base import Process
 from pcfalg.simulation import simulate
 from pcfalg.simulation.replicates import Seed, Workers, run
@@ -38,7 +38,7 @@ class _Refit:
     family: Process
     K: Evaluator
     truth: Process
-    window: Box
+    window: Window
     settings: Settings
 
     def __call__(self, rng: np.random.Generator) -> list[float] | None:
@@ -55,7 +55,7 @@ class _Refit:
 def intervals(
     family: Process,
     truth: Process,
-    window: Box,
+    window: Window,
     settings: Settings,
     unidentified: Collection[sp.Symbol],
     *,

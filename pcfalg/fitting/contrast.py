@@ -9,7 +9,7 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.estimators import estimate
 from pcfalg.fitting.settings import Settings
 from pcfalg.patterns import PointPattern
-from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.floats import Floats
 
 KFunction = Callable[[Floats], Floats]
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pcfalg.fitting.evidence import departs_from_poisson
 from pcfalg.fitting.search import Objective
 from pcfalg.fitting.solution import LARGEST_WHOLE, Solution
-from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.floats import Floats
 from pcfalg.processes.base import Process
 from pcfalg.tape.tape import evaluate
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pcfalg.fitting.contrast import Contrast
-from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.floats import Floats
 
 _DATA_SCORE = 3.5
 """Uniform points reach this, at some distance, in one or two patterns of a hundred."""

@@ -13,7 +13,7 @@ from pcfalg.fitting.settings import checked_settings
 from pcfalg.fitting.solution import compile_K, solve
 from pcfalg.fitting.tables import BySymbol
 from pcfalg.patterns import PointPattern
-from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.floats import Floats
 from pcfalg.processes.base import Process, process
 from pcfalg.records.scalars import Scalar
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.floats import Floats
 
 _MAGNITUDES = np.logspace(-60, 60, 481)
 _GRID = np.concatenate([-_MAGNITUDES[::-1], [0], _MAGNITUDES])

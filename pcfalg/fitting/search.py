@@ -12,7 +12,7 @@ from pcfalg.evaluation.evaluator import Evaluator
 from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.space import Point, Space
 from pcfalg.fitting.squares import least_squares
-from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.floats import Floats
 from pcfalg.records.node import names
 
 _EVALUATIONS_PER_PARAMETER = 100

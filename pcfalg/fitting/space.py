@@ -11,7 +11,7 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.fitting.axes import axes_of
 from pcfalg.fitting.roles import Ranges
 from pcfalg.fitting.roots import crossings
-from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.floats import Floats
 from pcfalg.processes.base import Process
 from pcfalg.records.conditions import Condition, assumed
 from pcfalg.records.node import conditions

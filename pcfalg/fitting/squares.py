@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.floats import Floats
 
 _STEP = 1e-6
 

@@ -8,8 +8,8 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from pcfalg.patterns.arrays import Floats
 from pcfalg.patterns.columns import is_in_degrees
+from pcfalg.patterns.floats import Floats
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # Odd, so that multiplying by it loses no bits.
 _SILENT = ContextVar("silent", default=False)
@@ -33,16 +33,6 @@ def silence() -> Iterator[None]:
         yield
     finally:
         _SILENT.reset(token)
-
-
-def warn_of_reach(r: Floats, side: float) -> None:
-    """Warn if some distances are longer than the shortest side of the window."""
-    if r.max(initial=0) > side:
-        warn(
-            f"r = {r.max():g} is beyond the shortest side of the window, {side:g}. Some pairs that "
-            "far apart cannot be seen, so the estimate is biased. A quarter of that side is the "
-            "usual largest r."
-        )
 
 
 def warn_of_degrees(names: Sequence[str]) -> None:

@@ -12,7 +12,7 @@ _SWAP_MARKS = str.maketrans(".,", ",.")
 
 
 @dataclass(frozen=True)
-class Notation:
+class NumberFormat:
     """A decimal mark, and whether digits may be grouped in thousands."""
 
     decimal: str
@@ -31,12 +31,12 @@ class Notation:
 
 
 # From the plainest to the most liberal.
-NOTATIONS = (Notation("."), Notation(","), Notation(".", True), Notation(",", True))
+FORMATS = (NumberFormat("."), NumberFormat(","), NumberFormat(".", True), NumberFormat(",", True))
 
 
 def is_number(field: str) -> bool:
     """Whether a field is a number in some notation."""
-    return starts_like_number(field) and any(n.parse(field) is not None for n in NOTATIONS)
+    return starts_like_number(field) and any(n.parse(field) is not None for n in FORMATS)
 
 
 def starts_like_number(field: str) -> bool:

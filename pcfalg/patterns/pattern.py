@@ -3,26 +3,27 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pcfalg.errors import InputError
-from pcfalg.patterns.arrays import Floats, as_floats, with_unit
-from pcfalg.patterns.box import Box, require_box
+from pcfalg.patterns.base import Spatial, Window, require_window, time_unit
 from pcfalg.patterns.cautions import warn_of_degrees, warn_of_repeats
 from pcfalg.patterns.columns import find_coordinates
+from pcfalg.patterns.floats import Floats, as_floats
 from pcfalg.patterns.times import ADVICE, duration, is_time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class PointPattern:
+class PointPattern(Spatial):
     """Points observed in a window.
 
     Parameters
@@ -53,24 +54,16 @@ class PointPattern:
     """
 
     points: Floats
-    window: Box
-    _unit: str | None = field(default=None, init=False)
+    window: Window
 
-    def __init__(self, points: ArrayLike, window: Box) -> None:
-        require_box(window)
+    def __init__(self, points: ArrayLike, window: Window) -> None:
+        require_window(window)
         pandas = sys.modules.get("pandas")  # Whoever holds a data frame has imported it.
         if pandas is not None and isinstance(points, pandas.DataFrame):
             points = _from_frame(points, window)
-        array, unit = with_unit(points, "points", window._unit)
-        self._hold(_shaped(array, window.dim), window, unit)
+        array, unit = as_floats(points, "points", time_unit(window))
+        _fill(self, _shaped(array, window.dim), window, unit)
         warn_of_repeats(self.points)
-
-    def _hold(self, array: Floats, window: Box, unit: str | None) -> None:
-        _require_inside(array, window)
-        array.flags.writeable = False
-        object.__setattr__(self, "points", array.view())  # A view cannot be made writeable again.
-        object.__setattr__(self, "window", window)
-        object.__setattr__(self, "_unit", unit)
 
     @property
     def intensity(self) -> float:
@@ -80,23 +73,6 @@ class PointPattern:
         0.5
         """
         return len(self) / self.window.volume
-
-    @property
-    def free_symbols(self) -> frozenset[Any]:
-        """Empty, since a pattern is numeric.
-
-        >>> pa.PointPattern([0.5], pa.Box(0, 1)).free_symbols
-        frozenset()
-        """
-        return frozenset()
-
-    def subs(self, mapping: Mapping[Any, Any]) -> Self:
-        """The pattern itself, since it has no symbols.
-
-        >>> pa.PointPattern([0.5], pa.Box(0, 1)).subs({sp.Symbol("a"): 2})
-        PointPattern([[0.5]], Box((0.0,), (1.0,)))
-        """
-        return self
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the points to scale, in one, two or three dimensions.
@@ -116,9 +92,19 @@ class PointPattern:
         >>> ax.get_xlabel()
         'x'
         """
-        from pcfalg.patterns.drawing import draw
-
-        return draw(self.points, self.window, ax)
+        dim = self.window.dim
+        ax = _axes_for(dim, ax)
+        if dim == 1:
+            ax.plot(self.points[:, 0], np.zeros(len(self)), "|", markersize=16)
+            ax.set_yticks([])
+        else:
+            size = np.clip(80 / np.sqrt(len(self) + 1), 0.5, 6)
+            ax.plot(*self.points.T, "o", markersize=size, markeredgewidth=0)
+        for axis, low, high in zip("xyz", self.window.lower, self.window.upper, strict=False):
+            ax.set(**{f"{axis}lim": (low, high), f"{axis}label": axis})
+        if dim > 1:
+            ax.set_aspect("equal")
+        return ax
 
     def __len__(self) -> int:
         return len(self.points)
@@ -131,7 +117,7 @@ class PointPattern:
     def __hash__(self) -> int:
         return hash((self.window, (self.points + 0.0).tobytes()))  # The sum turns -0.0 into 0.0.
 
-    def __reduce__(self) -> tuple[Callable[..., PointPattern], tuple[Floats, Box, str | None]]:
+    def __reduce__(self) -> tuple[Callable[..., PointPattern], tuple[object, ...]]:
         return quiet_pattern, (self.points, self.window, self._unit)
 
     def __repr__(self) -> str:
@@ -143,16 +129,42 @@ class PointPattern:
         return rf"$\text{{{len(self):,} {noun} in }} " + self.window._repr_latex_()[1:]
 
 
-def quiet_pattern(points: Floats, window: Box, unit: str | None = None) -> PointPattern:
+def quiet_pattern(points: Floats, window: Window, unit: str | None = None) -> PointPattern:
     """A pattern of points that are not the user's data, so that repeats are not looked for."""
     pattern = object.__new__(PointPattern)
-    pattern._hold(np.array(points, order="C"), window, unit or window._unit)
+    _fill(pattern, np.array(points, order="C"), window, unit or time_unit(window))
     return pattern
 
 
-def as_lengths(value: ArrayLike, name: str, pattern: PointPattern) -> Floats:
+def require_pattern(pattern: object, purpose: str | None = None) -> None:
+    """Refuse what is no pattern and, for a `purpose` such as "a fit", one without a pair."""
+    if not isinstance(pattern, PointPattern):
+        raise InputError(
+            f"pattern must be a PointPattern; got {type(pattern).__name__}. "
+            "Make one with pa.PointPattern(points, window) or pa.read_points."
+        )
+    if purpose and len(pattern) < 2:
+        raise InputError(
+            f"pattern must have at least 2 points for {purpose}; got {len(pattern)}. "
+            "Observe or simulate a larger window."
+        )
+
+
+def as_lengths(value: object, name: str, pattern: PointPattern) -> Floats:
     """Distances as floats. Durations are counted in the unit of the pattern's times."""
-    return as_floats(value, name, duration(pattern._unit))
+    return as_floats(value, name, duration(time_unit(pattern)), guess_unit=False)[0]
+
+
+def _fill(pattern: PointPattern, points: Floats, window: Window, unit: str | None) -> None:
+    if len(strays := np.flatnonzero(~window.contains(points))):
+        raise InputError(
+            f"points must be finite, not masked, and lie in the window {window}; {len(strays)} of "
+            f"{len(points)} do not, the first being row {strays[0]}, "
+            f"{tuple(points[strays[0]].tolist())}. "
+            "Enlarge the window, or keep points[window.contains(points)]."
+        )
+    points.flags.writeable = False  # and a view of it cannot be made writeable again
+    vars(pattern).update(points=points.view(), window=window, _unit=unit)
 
 
 def _shaped(array: Floats, dim: int) -> Floats:
@@ -166,12 +178,12 @@ def _shaped(array: Floats, dim: int) -> Floats:
     return array
 
 
-def _from_frame(frame: Any, window: Box) -> Any:
+def _from_frame(frame: DataFrame, window: Window) -> DataFrame:
     """The columns of the coordinates. For a window of times, they are those that hold times."""
     timed = [place for place, (_, column) in enumerate(frame.items()) if is_time(column)]
-    if window._unit and len(timed) == window.dim:
+    if time_unit(window) and len(timed) == window.dim:
         return frame.iloc[:, timed]
-    names = [name if isinstance(name, str) else str(name) for name in frame.columns]
+    names = [str(name) for name in frame.columns]
     rows = [[str(value) for value in row] for row in frame.head(100).itertuples(index=False)]
     remedy = "Select them, as in frame[['a', 'b']]." + f" {ADVICE}" * bool(timed)
     chosen = find_coordinates(names, rows, window.dim, remedy)
@@ -185,13 +197,20 @@ def _from_frame(frame: Any, window: Box) -> Any:
     return selected.astype(object).where(selected.notna(), np.nan)
 
 
-def _require_inside(points: Floats, window: Box) -> None:
-    inside = window.contains(points)
-    if not inside.all():
-        strays = np.flatnonzero(~inside)
+def _axes_for(dim: int, ax: Axes | None) -> Axes:
+    import matplotlib.pyplot as plt
+
+    if dim > 3:
         raise InputError(
-            f"points must be finite, not masked, and lie in the window {window}; {len(strays)} of "
-            f"{len(points)} do not, the first being row {strays[0]}, "
-            f"{tuple(points[strays[0]].tolist())}. "
-            "Enlarge the window, or keep points[window.contains(points)]."
+            f"A pattern must have at most 3 dimensions to be plotted; got {dim}. "
+            "Plot some columns of pattern.points instead."
         )
+    if ax is None:
+        figure = plt.figure(figsize=(6.4, 1.2) if dim == 1 else None, layout="constrained")
+        return figure.add_subplot(projection="3d" if dim == 3 else None)
+    if (ax.name == "3d") != (dim == 3):
+        raise InputError(
+            f"ax must have projection='3d' exactly when the pattern has 3 dimensions; "
+            f"got {ax.name!r} for {dim}. Leave ax out to get a new figure."
+        )
+    return ax

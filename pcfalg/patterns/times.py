@@ -1,7 +1,6 @@
 """Dates and durations as numbers. A unit is the name of a NumPy type, such as datetime64[D]."""
 
 import datetime
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +11,6 @@ ADVICE = (
     "Convert all times to numbers in one unit, as in (t - start) / np.timedelta64(1, 'D'), or give "
     "the corners of the window as np.datetime64 or np.timedelta64 of one unit."
 )
-_CALENDAR = ("Y", "M")
-"""Units of uneven length."""
 
 
 def is_time(value: object) -> bool:
@@ -22,9 +19,16 @@ def is_time(value: object) -> bool:
     return kind in ("m", "M") or isinstance(value, datetime.date | datetime.timedelta)
 
 
-def own_unit(times: Any) -> str | None:
+def own_unit(times: object) -> str | None:
     """The unit in which times are held. Python's have none."""
     return str(_as_array(times, "times").dtype) if hasattr(times, "dtype") else None
+
+
+def shared_unit(units: set[str | None], name: str) -> str | None:
+    """The one unit among these, if any."""
+    if len(known := sorted(filter(None, units))) > 1:
+        raise InputError(f"The times in {name} must have one unit; got {known}. {ADVICE}")
+    return known[0] if known else None
 
 
 def duration(unit: str | None) -> str | None:
@@ -32,7 +36,7 @@ def duration(unit: str | None) -> str | None:
     return unit and unit.replace("datetime", "timedelta")
 
 
-def counted(times: Any, unit: str | None, name: str) -> NDArray[np.float64]:
+def counted(times: object, unit: str | None, name: str) -> NDArray[np.float64]:
     """The number of units, since 1970 for dates. A missing time is NaN."""
     array = _as_array(times, name)
     if unit is None:
@@ -48,11 +52,11 @@ def counted(times: Any, unit: str | None, name: str) -> NDArray[np.float64]:
     return np.where(np.isnat(array), np.nan, counts)
 
 
-def _is_uneven(dtype: np.dtype[Any]) -> bool:
-    return np.datetime_data(dtype)[0] in _CALENDAR
+def _is_uneven(dtype: np.dtype[np.generic]) -> bool:
+    return np.datetime_data(str(dtype))[0] in ("Y", "M")
 
 
-def _as_array(times: Any, name: str) -> NDArray[Any]:
+def _as_array(times: object, name: str) -> NDArray[np.generic]:
     if hasattr(times, "dtype"):  # pandas gives the base type of times with a zone, in UTC
         return np.asarray(times, getattr(times.dtype, "base", None))
     if getattr(times, "tzinfo", None):

@@ -4,8 +4,8 @@ import numbers
 import os
 
 from pcfalg.errors import InputError
-from pcfalg.patterns.arrays import Floats
-from pcfalg.patterns.box import Box, require_box
+from pcfalg.patterns import Box, PointPattern
+from pcfalg.patterns.base import Window, require_window
 from pcfalg.patterns.cautions import warn, warn_of_degrees
 from pcfalg.patterns.columns import (
     Columns,
@@ -14,15 +14,15 @@ from pcfalg.patterns.columns import (
     is_header,
     select_columns,
 )
-from pcfalg.patterns.pattern import PointPattern
+from pcfalg.patterns.floats import Floats
 from pcfalg.reading.decoding import read_text
 from pcfalg.reading.layout import Layout, find_layout
-from pcfalg.reading.table import TableReader, find_notation
+from pcfalg.reading.rows import RowReader, find_notation
 
 
 def read_points(
     path: str | os.PathLike[str],
-    window: Box | None = None,
+    window: Window | None = None,
     columns: Columns | None = None,
     *,
     decimal: str | None = None,
@@ -80,7 +80,7 @@ def read_points(
     text = read_text(path, max_bytes)
     layout = find_layout(text, asked, decimal)
     chosen = _coordinate_columns(layout, asked, window)
-    table = TableReader(layout, chosen, find_notation(layout, chosen, decimal), window)
+    table = RowReader(layout, chosen, find_notation(layout, chosen, decimal), window)
     points = table.read(text)
 
     invalid, commented = table.invalid, table.commented
@@ -102,7 +102,7 @@ def read_points(
 
 
 def _check_arguments(
-    path: object, window: Box | None, asked: list[str | int], decimal: object, max_bytes: object
+    path: object, window: Window | None, asked: list[str | int], decimal: object, max_bytes: object
 ) -> None:
     if not isinstance(path, str | os.PathLike):
         raise InputError(
@@ -110,7 +110,7 @@ def _check_arguments(
             "For an array or a data frame, use PointPattern(points, window)."
         )
     if window is not None:
-        require_box(window)
+        require_window(window)
         if asked and len(asked) != window.dim:
             raise InputError(
                 f"columns must have one entry for each of the window's {window.dim} axes; "
@@ -122,7 +122,7 @@ def _check_arguments(
         raise InputError(f"max_bytes must be a number of bytes, or math.inf; got {max_bytes!r}.")
 
 
-def _coordinate_columns(layout: Layout, asked: list[str | int], window: Box | None) -> list[int]:
+def _coordinate_columns(layout: Layout, asked: list[str | int], window: Window | None) -> list[int]:
     if asked:
         return select_columns(asked, layout.names, layout.width)
     if not layout.rows and not is_header(layout.names or []):

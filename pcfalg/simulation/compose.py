@@ -13,7 +13,7 @@ import sympy as sp
 from pcfalg import kernels
 from pcfalg.errors import ModelError
 from pcfalg.laws.draws import Lottery, Values
-from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.floats import Floats
 from pcfalg.processes.base import Poisson, Process, Superposition, Thinned
 from pcfalg.processes.chain import Equilibrium, Iterated, runs
 from pcfalg.processes.cox import Mixed, ShotNoiseGCox

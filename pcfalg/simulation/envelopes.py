@@ -14,8 +14,8 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError
 from pcfalg.estimators import estimate
 from pcfalg.patterns import PointPattern
-from pcfalg.patterns.arrays import Floats
 from pcfalg.patterns.cautions import silence
+from pcfalg.patterns.floats import Floats
 from pcfalg.patterns.pattern import as_lengths
 from pcfalg.processes.base import Process
 from pcfalg.simulation.replicates import Seed, Workers, run

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.floats import Floats
 
 
 def sample_projection(rng: np.random.Generator, modes: Floats) -> Floats:

@@ -12,7 +12,7 @@ from pcfalg.correlations.base import correlation_at, normalised, spectral_varian
 from pcfalg.errors import ModelError
 from pcfalg.kernels.sampling import normal
 from pcfalg.laws.draws import Values
-from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.floats import Floats
 from pcfalg.simulation.projection import sample_projection
 from pcfalg.simulation.scene import Region, Scene
 from pcfalg.tape.tape import evaluate, instance

@@ -7,7 +7,7 @@ import numpy as np
 
 from pcfalg import counts, kernels
 from pcfalg.errors import InputError, ModelError
-from pcfalg.patterns import Box, PointPattern
+from pcfalg.patterns import PointPattern, Window
 from pcfalg.patterns.pattern import quiet_pattern
 from pcfalg.processes import base
 from pcfalg.processes.base import Process
@@ -26,7 +26,7 @@ _LAWLESS = {
 
 def simulate(
     process: Process,
-    window: Box,
+    window: Window,
     *,
     rng: Seed = None,
     tol: float = TOL,
@@ -90,7 +90,7 @@ def _sampler(process: Process, scene: Scene) -> Callable[[np.random.Generator], 
     return draw
 
 
-def require_numeric(process: Process, name: str, window: Box) -> None:
+def require_numeric(process: Process, name: str, window: Window) -> None:
     """Refuse a process that has free symbols, breaks a rule or does not suit the window."""
     if base.process(process, name).free_symbols:
         raise ModelError(

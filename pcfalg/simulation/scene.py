@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pcfalg.errors import InputError, LimitError
-from pcfalg.patterns.arrays import Floats
-from pcfalg.patterns.box import Box, require_box
+from pcfalg.patterns import Window
+from pcfalg.patterns.base import require_window
+from pcfalg.patterns.floats import Floats
 
 TOL = 1e-3
 MAX_POINTS = 5e7
@@ -46,12 +47,12 @@ class Region(NamedTuple):
 
 @dataclass(frozen=True)
 class Scene:
-    window: Box
+    window: Window
     tol: float = TOL
     max_points: float = MAX_POINTS
 
     def __post_init__(self) -> None:
-        require_box(self.window)
+        require_window(self.window)
         if not (isinstance(self.tol, Real) and 1e-5 <= float(self.tol) <= 0.5):
             raise InputError(f"tol must be a number from 1e-05 to 0.5; got {self.tol!r}.")
         if not (isinstance(self.max_points, Real) and float(self.max_points) > 0):

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pcfalg.patterns.arrays import Floats, Indices
+from pcfalg.patterns.floats import Floats, Indices
 from pcfalg.simulation.roots import CorrelatedRoot, Draw, PoissonRoot
 from pcfalg.simulation.scene import Region, Scene, pilot
 from pcfalg.simulation.stages import Chain, Effort, Inflow

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pcfalg.patterns.arrays import Floats, Indices
+from pcfalg.patterns.floats import Floats, Indices
 from pcfalg.simulation.steps import Cloud, Link, Step
 
 

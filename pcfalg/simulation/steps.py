@@ -14,7 +14,7 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.counts.base import Count, draw_siblings, draw_sizes
 from pcfalg.kernels.mixture import density
 from pcfalg.laws.draws import Lottery, Values, groups, select
-from pcfalg.patterns.arrays import Floats, Indices
+from pcfalg.patterns.floats import Floats, Indices
 from pcfalg.processes.reproduction import Cluster, brood
 from pcfalg.simulation.scene import pilot
 from pcfalg.tape.tape import evaluate, instance

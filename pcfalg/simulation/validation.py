@@ -10,9 +10,9 @@ import numpy as np
 
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError
-from pcfalg.estimators.sums import pair_sums
-from pcfalg.patterns.arrays import Floats
+from pcfalg.estimators.pair_sums import pair_sums
 from pcfalg.patterns.box import Box
+from pcfalg.patterns.floats import Floats
 from pcfalg.processes.base import Process
 from pcfalg.simulation.replicates import Seed, Workers, generator, run
 from pcfalg.simulation.sampler import require_numeric, sampler

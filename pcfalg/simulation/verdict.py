@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pcfalg.errors import InputError
-from pcfalg.patterns.arrays import Floats
+from pcfalg.patterns.floats import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

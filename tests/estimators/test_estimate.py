@@ -10,7 +10,7 @@ from scipy import integrate
 
 from pcfalg.errors import InputError
 from pcfalg.estimators import estimate
-from pcfalg.estimators.sums import pair_sums
+from pcfalg.estimators.pair_sums import pair_sums
 from pcfalg.patterns import Box, PointPattern
 from pcfalg.reading.reader import read_points
 

@@ -1,34 +1,38 @@
-"""Edge-corrected sums over the pairs of a pattern, before any division by the intensity."""
+"""Edge-corrected sums over the pairs of a pattern, before any division by the intensity.
+
+The weight of a pair makes up for those like it that the window hides. It is for both orders of the
+pair together and per unit volume, so that the weights within r add up to an estimate of ρ²K(r).
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from pcfalg.estimators.corrections import Correction, translation
-from pcfalg.estimators.pairs import close_pairs
-from pcfalg.patterns.arrays import Floats, Indices
-from pcfalg.patterns.box import Box
-from pcfalg.patterns.pattern import PointPattern
+from pcfalg.errors import InputError
+from pcfalg.estimators.pairs import Pairs, close_pairs
+from pcfalg.patterns import PointPattern, Window
+from pcfalg.patterns.floats import Floats, Indices
+from pcfalg.patterns.geometry import overlap, rounding_of, visible_share
 
 _TABLE_SIZE = 1 << 14
 _TABLE_PAYS_FROM = 300  # points
 
 
-def pair_sums(pattern: PointPattern, r: Floats, correction: Correction = translation) -> Floats:
+def pair_sums(pattern: PointPattern, r: Floats, correction: str = "translation") -> Floats:
     """The unbiased estimate of ρ²K(r), in the shape of `r`. It is 0 for fewer than two points.
 
     `r` must be an array of finite distances; it is not checked here.
     """
-    window = pattern.window
+    window, weights = pattern.window, _edge_correction(correction, pattern.window.dim)
     bins = _Bins(r + rounding_of(window), len(pattern))
     totals = np.zeros(bins.count)
     for pairs in close_pairs(pattern.points, window, bins.reach):
-        totals += np.bincount(bins.find(pairs.distances), correction(pairs, window), bins.count)
+        totals += np.bincount(bins.find(pairs.distances), weights(pairs, window), bins.count)
     return bins.cumulate(totals)
 
 
 def smoothed_pair_sums(
-    pattern: PointPattern, r: Floats, bandwidth: float, correction: Correction
+    pattern: PointPattern, r: Floats, bandwidth: float, correction: str
 ) -> Floats:
     """The sum over pairs of their weight times max(0, 1 - ((distance - r) / bandwidth)²).
 
@@ -37,7 +41,7 @@ def smoothed_pair_sums(
     kernel's full width, moments are taken about the next integer, which keeps them from
     cancelling. Each kernel covers one integer, and is summed on either side of it.
     """
-    width = 2 * bandwidth
+    width, weights = 2 * bandwidth, _edge_correction(correction, pattern.window.dim)
     centres = r / width
     integers = np.floor(centres + 0.5)
     bins = _Bins(np.array([centres - 0.5, integers, centres + 0.5]), len(pattern))
@@ -45,7 +49,7 @@ def smoothed_pair_sums(
     for pairs in close_pairs(pattern.points, pattern.window, bins.reach * width):
         distances = pairs.distances / width
         found, residues = bins.find(distances), distances - np.ceil(distances)
-        terms = correction(pairs, pattern.window)
+        terms = weights(pairs, pattern.window)
         for total in totals:
             total += np.bincount(found, terms, bins.count)
             terms *= residues
@@ -55,13 +59,42 @@ def smoothed_pair_sums(
     return np.maximum(halves.sum(axis=0), 0)
 
 
-def rounding_of(window: Box) -> float:
-    """How far rounding of the coordinates can move a distance.
+def stoyan_bandwidth(pattern: PointPattern) -> float:
+    return 0.15 * pattern.intensity ** (-1 / pattern.window.dim)
 
-    Recorded coordinates lie on a grid, so distances often equal r. Allowing for this much makes
-    such ties count whatever the unit and the origin.
-    """
-    return 4 * np.finfo(float).eps.item() * max(map(abs, window.lower + window.upper))
+
+def _edge_correction(name: str, dim: int) -> Callable[[Pairs, Window], Floats]:
+    if name == "translation":
+        return _translation
+    if name != "isotropic":
+        raise InputError(f"correction must be 'translation' or 'isotropic'; got {name!r}.")
+    if dim != 2:
+        raise InputError(
+            f"correction='isotropic' needs a pattern in the plane; got dimension {dim}. "
+            "Use correction='translation'."
+        )
+    return _isotropic
+
+
+def _translation(pairs: Pairs, window: Window) -> Floats:
+    """One over the volume that the window shares with its shift by the pair's lag."""
+    return 2 / _without_zeros(overlap(window, pairs.lags), window.volume)
+
+
+def _isotropic(pairs: Pairs, window: Window) -> Floats:
+    """Ripley's: one over the visible share of the circle about one point through the other."""
+    radii = np.maximum(pairs.distances, np.finfo(float).tiny)
+    weights = np.zeros_like(radii)
+    for centres in (pairs.first, pairs.second):
+        x, y = pairs.coordinates.take(centres, axis=1)
+        weights += 1 / _without_zeros(visible_share(window, x, y, radii), 1)
+    return weights / window.volume
+
+
+def _without_zeros(visible: Floats, whole: float) -> Floats:
+    """A pair that spans the window has probability 0, and gets no weight instead of infinity."""
+    visible[visible < 1e-12 * whole] = np.inf
+    return visible
 
 
 class _Bins:

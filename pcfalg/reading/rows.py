@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pcfalg.errors import InputError
-from pcfalg.patterns.arrays import Floats
-from pcfalg.patterns.box import Box
-from pcfalg.patterns.numerals import NOTATIONS, Notation, is_missing, is_number
+from pcfalg.patterns import Window
+from pcfalg.patterns.floats import Floats
+from pcfalg.patterns.numerals import FORMATS, NumberFormat, is_missing, is_number
 from pcfalg.reading.layout import Layout
 from pcfalg.reading.lines import SPACES, Line, fit, is_blank, is_comment, split
 
@@ -36,13 +36,13 @@ class Tally:
 
 
 @dataclass
-class TableReader:
+class RowReader:
     """Reads the `chosen` columns, and keeps count of the rows that give no point."""
 
     layout: Layout
     chosen: list[int]
-    notation: Notation
-    window: Box | None
+    notation: NumberFormat
+    window: Window | None
     invalid: Tally = field(default_factory=Tally)
     commented: Tally = field(default_factory=Tally)
 
@@ -124,13 +124,13 @@ class TableReader:
         return point
 
 
-def find_notation(layout: Layout, chosen: list[int], decimal: str | None) -> Notation:
+def find_notation(layout: Layout, chosen: list[int], decimal: str | None) -> NumberFormat:
     """The plainest notation that reads the most coordinates at the top of the file."""
     if decimal is not None:
-        return Notation(decimal, grouped=True)
+        return NumberFormat(decimal, grouped=True)
     fields = [(line, row[column]) for line, row in layout.rows.items() for column in chosen]
     marked = [(line, text) for line, text in fields if _MARK.search(text) and is_number(text)]
-    customary = Notation("," if layout.delimiter == ";" else ".")
+    customary = NumberFormat("," if layout.delimiter == ";" else ".")
     if not marked:
         return customary
     if all(_MAYBE_THOUSANDS.fullmatch(text) for _, text in marked):
@@ -141,9 +141,9 @@ def find_notation(layout: Layout, chosen: list[int], decimal: str | None) -> Not
                     "separator. Name the decimal mark: decimal='.' or decimal=','."
                 )
     # Grouping needs a number that cannot be read without it; else 1,234 may be a slip for 1.234.
-    grouped = any(all(n.parse(text) is None for n in NOTATIONS[:2]) for _, text in marked)
+    grouped = any(all(n.parse(text) is None for n in FORMATS[:2]) for _, text in marked)
     return max(
-        (Notation(mark, grouped) for mark in ".,"),
+        (NumberFormat(mark, grouped) for mark in ".,"),
         key=lambda notation: sum(notation.parse(text) is not None for _, text in marked),
     )
 
@@ -163,7 +163,7 @@ def _has_total(fields: list[str]) -> bool:
     return bool(_TOTAL.fullmatch(next(filter(None, fields), "")))
 
 
-def _complaint(text: str, notation: Notation) -> str:
+def _complaint(text: str, notation: NumberFormat) -> str:
     if is_missing(text):
         return f"has a missing coordinate, {text!r}"
     if is_number(text):
