@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from pcfalg.errors import AccuracyError
-from pcfalg.permanental.axes import HalfAxis
-from pcfalg.permanental.inputs import Floats
+from pcfalg.patterns.floats import Floats
+from pcfalg.permanental.half_axes import HalfAxis
 
 
-class Block:
+class ParityBlock:
     """A matrix A that stands for C = Σ weights ⊗ axes, and the functions of 1 + sign A.
 
     In products of the axes' bases C is nearly diagonal. A keeps all the entries among the

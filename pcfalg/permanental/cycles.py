@@ -5,13 +5,13 @@ any number of elements, the open cycle's head is then the largest element used. 
 partial permutation passes on is the set of its elements and the last of them.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
+
+from pcfalg.arithmetic.interface import Array, Values
+from pcfalg.patterns.floats import Floats
 
 
-def open_sums(matrix: NDArray[Any], alpha: Any) -> NDArray[Any]:
+def open_sums(matrix: Array, alpha: Values) -> Array:
     """For each v, the sum over permutations that send v to the last index, less that one step.
 
     The last cycle has yet to get its factor α. The entries may be of any ring.
@@ -38,12 +38,12 @@ def open_sums(matrix: NDArray[Any], alpha: Any) -> NDArray[Any]:
     return sums[0]
 
 
-def cycle_sum(matrix: NDArray[Any], alpha: Any) -> Any:
+def cycle_sum(matrix: Array, alpha: Values) -> Values:
     """Σ_σ α^cycles(σ) Π matrix[i, σ(i)]."""
     return (open_sums(matrix, alpha) * matrix[:, -1]).sum() * alpha if len(matrix) else 1
 
 
-def path_sums(matrix: NDArray[np.float64], alpha: float) -> NDArray[np.float64]:
+def path_sums(matrix: Floats, alpha: float) -> Floats:
     """The M for which a new row and column k, meeting in c, give α c per_α(matrix) + k M k."""
     n = len(matrix)
     bordered, paths = np.pad(matrix, (0, 1)), np.empty((n, n))

@@ -5,27 +5,25 @@ exp(|S|) det(1 + sign C)^(-sign α) times the α-permanent or the α-determinant
 """
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pcfalg.errors import AccuracyError, InputError, ModelError
-from pcfalg.permanental.inputs import (
-    Floats,
-    Pattern,
-    locations,
-    require_inside,
-    require_pattern,
-)
-from pcfalg.permanental.kernel import Level, Model, Operator, Resolvent
+from pcfalg.patterns.floats import Floats
+from pcfalg.patterns.pattern import PointPattern, require_pattern
+from pcfalg.permanental.locations import locations
+from pcfalg.permanental.operators import Discretisation, Operator, Resolvent, WeightedKernel
 from pcfalg.permanental.weights import Weight, no_process
 
 _BATCH = 1024
 
 
-def log_density(model: Model, pattern: Pattern, tol: float, max_size: int | None) -> float:
+def log_density(
+    kernel: WeightedKernel, pattern: PointPattern, tol: float, max_size: int | None
+) -> float:
     require_pattern(pattern)
-    operator, n = model.on(pattern.window, tol), len(pattern.points)
+    operator, n = kernel.on(pattern.window, tol), len(pattern.points)
     weight = Weight(operator.sign, operator.alpha)
     weight.require_size(n, max_size)
     if weight.excludes(pattern.points) or not operator.intensity:
@@ -33,7 +31,7 @@ def log_density(model: Model, pattern: Pattern, tol: float, max_size: int | None
     resolvent = Resolvent(operator, pattern.points, n, pattern.window)
     allowance = max(1, n, operator.alpha * operator.trace)
 
-    def compute(level: Level) -> tuple[float, float, float, int]:
+    def compute(level: Discretisation) -> tuple[float, float, float, int]:
         sign, points, noise = weight.logarithm(resolvent.at(level)[0], resolvent.noise)
         return -operator.sign * operator.alpha * level.log_determinant, points, noise, sign
 
@@ -49,12 +47,21 @@ def log_density(model: Model, pattern: Pattern, tol: float, max_size: int | None
 
 
 def papangelou(
-    model: Model, pattern: Pattern, points: Any, tol: float, max_size: int | None
+    kernel: WeightedKernel,
+    pattern: PointPattern,
+    points: ArrayLike,
+    tol: float,
+    max_size: int | None,
 ) -> Floats:
     require_pattern(pattern)
-    operator = model.on(pattern.window, tol)
+    operator = kernel.on(pattern.window, tol)
     points = locations(points, operator.dim)
-    require_inside(points, pattern.window)
+    flat = points.reshape(-1, operator.dim)
+    if len(strays := flat[~pattern.window.contains(flat)]):
+        raise InputError(
+            f"points must lie in the pattern's window {pattern.window!r}; got "
+            f"{tuple(strays[0].tolist())}. Keep points[window.contains(points)]."
+        )
     weight, n = Weight(operator.sign, operator.alpha), len(pattern.points)
     weight.require_size(n, max_size)
     if weight.excludes(pattern.points) or (n and not operator.intensity):
@@ -62,7 +69,6 @@ def papangelou(
             f"pattern must have a positive density; got {pattern!r}, which the process cannot "
             "produce. Remove any repeated points."
         )
-    flat = points.reshape(-1, operator.dim)
     batches = [flat[start : start + _BATCH] for start in range(0, len(flat), _BATCH)]
     ratios = np.concatenate([[], *(_ratios(operator, weight, pattern, x) for x in batches)])
     if (ratios < -tol).any():
@@ -70,12 +76,12 @@ def papangelou(
     return (operator.intensity * np.maximum(ratios, 0)).reshape(points.shape[:-1])[()]
 
 
-def _ratios(operator: Operator, weight: Weight, pattern: Pattern, points: Floats) -> Floats:
+def _ratios(operator: Operator, weight: Weight, pattern: PointPattern, points: Floats) -> Floats:
     """The Papangelou intensity over the intensity."""
     n = len(pattern.points)
     resolvent = Resolvent(operator, np.concatenate([pattern.points, points]), n, pattern.window)
 
-    def compute(level: Level) -> tuple[Floats, Floats]:
+    def compute(level: Discretisation) -> tuple[Floats, Floats]:
         rows, diagonal = resolvent.at(level)
         return weight.ratios(rows[:, :n], rows[:, n:], diagonal[n:], resolvent.noise)
 

@@ -2,22 +2,26 @@
 
 import math
 import sys
+from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
+from pcfalg.arithmetic.interface import Array, Values
 from pcfalg.errors import AccuracyError, InputError, LimitError
 from pcfalg.permanental.cycles import cycle_sum, rounding
+from pcfalg.permanental.locations import require_plain
 from pcfalg.records.scalars import Scalar, is_scalar
 
 MAX_NUMBERS, MAX_EXPRESSIONS = 18, 8
 _TOLERANCE = 1e-12
 
 
-def permanent(matrix: Any, alpha: Scalar = 1, *, max_size: int | None = None) -> Any:
+def permanent(
+    matrix: ArrayLike | sp.MatrixBase, alpha: Scalar = 1, *, max_size: int | None = None
+) -> float | sp.Expr:
     """The α-permanent: the sum over permutations σ of α^cycles(σ) Π matrix[i, σ(i)].
 
     α = 1 gives the permanent, and α = -1 gives (-1)ⁿ times the determinant. Time and memory
@@ -26,7 +30,7 @@ def permanent(matrix: Any, alpha: Scalar = 1, *, max_size: int | None = None) ->
     Parameters
     ----------
     matrix : array_like or sympy.Matrix
-        Square, of real numbers or SymPy expressions.
+        Square, of real numbers or SymPy expressions. No entry may be masked.
     alpha : scalar
     max_size : int, optional
         The most rows to accept: by default 18 if the entries are rationals or floats, else 8.
@@ -83,7 +87,7 @@ def require_size(n: int, max_size: int | None, default: int) -> None:
         )
 
 
-def exact_permanent(matrix: NDArray[Any], alpha: Fraction) -> Fraction:
+def exact_permanent(matrix: Array, alpha: Fraction) -> Fraction:
     """The α-permanent of fractions."""
     integers, denominator = _cleared(matrix)
     if alpha.denominator == 1:
@@ -91,7 +95,7 @@ def exact_permanent(matrix: NDArray[Any], alpha: Fraction) -> Fraction:
     return sum((c * alpha**power for power, c in enumerate(_coefficients(matrix))), Fraction())
 
 
-def rounded_permanent(matrix: NDArray[Any], alpha: Fraction) -> Fraction:
+def rounded_permanent(matrix: Array, alpha: Fraction) -> Fraction:
     """The α-permanent of fractions to 12 digits, in floats if their error bound allows it."""
     n = len(matrix)
     peaks = [max(map(abs, row)) or Fraction(1) for row in matrix]
@@ -107,7 +111,7 @@ def rounded_permanent(matrix: NDArray[Any], alpha: Fraction) -> Fraction:
     # Integers are exact, but tiny entries make them long: drop the bits that cannot matter.
     sensitivity, bits = n * math.prod(3 * (abs(alpha) + i) for i in range(n)), 160
     while True:
-        short = _apply(lambda x, grid=2**bits: Fraction(round(x * grid), grid), matrix)
+        short = _apply(round, matrix * 2**bits) * Fraction(1, 2**bits)
         result = exact_permanent(short, alpha)
         if (short == matrix).all() or sensitivity <= abs(result) * 2 ** (bits - 53):
             return unit * result
@@ -116,13 +120,13 @@ def rounded_permanent(matrix: NDArray[Any], alpha: Fraction) -> Fraction:
             return unit * exact_permanent(matrix, alpha)
 
 
-def _cleared(matrix: NDArray[Any]) -> tuple[NDArray[Any], int]:
+def _cleared(matrix: Array) -> tuple[Array, int]:
     """The matrix with each row scaled to integers, and the product of the scales."""
     scales = [math.lcm(*(x.denominator for x in row)) for row in matrix]
     return _apply(int, matrix * np.array(scales, object)[:, None]), math.prod(scales)
 
 
-def _coefficients(matrix: NDArray[Any]) -> list[Fraction]:
+def _coefficients(matrix: Array) -> list[Fraction]:
     """Those of the powers of α: the digits of the value at a large enough power of 2."""
     integers, denominator = _cleared(matrix)
     base = 2 ** (math.prod(sum(map(abs, row)) for row in integers).bit_length() + 2)
@@ -133,13 +137,13 @@ def _coefficients(matrix: NDArray[Any]) -> list[Fraction]:
     return digits
 
 
-def _of_expressions(matrix: NDArray[Any], alpha: sp.Expr) -> sp.Expr:
+def _of_expressions(matrix: Array, alpha: sp.Expr) -> sp.Expr:
     """Expand in a polynomial ring, in which each distinct expression is one generator."""
     opaque = list(dict.fromkeys(x for x in (alpha, *matrix.flat) if not x.is_Number))
     ring, *generators = sp.ring([sp.Dummy() for _ in opaque], sp.QQ)
     known = dict(zip(opaque, generators, strict=True))
 
-    def element(x: sp.Expr) -> Any:
+    def element(x: sp.Expr) -> sp.polys.rings.PolyElement:
         return known[x] if x in known else ring(sp.Rational(x))
 
     total = ring(cycle_sum(_apply(element, matrix), element(alpha)))
@@ -151,11 +155,12 @@ def _of_expressions(matrix: NDArray[Any], alpha: sp.Expr) -> sp.Expr:
     )
 
 
-def _apply(function: Any, array: NDArray[Any]) -> NDArray[Any]:
-    return np.frompyfunc(function, 1, 1)(array)
+def _apply(function: Callable[[Values], object], array: Array) -> Array:
+    return np.asarray(np.frompyfunc(function, 1, 1)(array))
 
 
-def _square(matrix: Any) -> NDArray[Any]:
+def _square(matrix: ArrayLike) -> Array:
+    require_plain(matrix, "matrix")
     array = matrix if type(matrix) is np.ndarray else np.array(matrix, dtype=object)
     if array.shape == (0,):
         return array.reshape(0, 0)
@@ -164,7 +169,7 @@ def _square(matrix: Any) -> NDArray[Any]:
     return array
 
 
-def _entry(value: Any, name: str) -> sp.Expr:
+def _entry(value: object, name: str) -> sp.Expr:
     value = int(value) if isinstance(value, bool | np.bool_) else value
     if is_scalar(value) and not getattr(value, "is_Matrix", False):
         entry = sp.S.One * value if not isinstance(value, float) else sp.Float(value)

@@ -3,20 +3,22 @@
 import itertools
 import math
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from pcfalg import correlations
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.exact import EXACT
+from pcfalg.arithmetic.interface import Array, Real
 from pcfalg.arithmetic.multi import multi
 from pcfalg.correlations.base import correlation_at
 from pcfalg.errors import AccuracyError, InputError, LimitError, ModelError
-from pcfalg.permanental.inputs import Floats, Pattern, locations, unmasked, with_axis
-from pcfalg.permanental.kernel import Model
+from pcfalg.patterns import PointPattern
+from pcfalg.patterns.floats import Floats
+from pcfalg.permanental.locations import locations, require_plain, with_axis
+from pcfalg.permanental.operators import WeightedKernel
 from pcfalg.permanental.permanents import (
     MAX_EXPRESSIONS,
     permanent,
@@ -31,22 +33,25 @@ from pcfalg.tape.tape import evaluate, instance
 _TOLERANCE = 1e-9
 
 
-def product_density(model: Model, points: Any, log: bool, max_size: int | None) -> Any:
-    array = _coordinates(points.points if isinstance(points, Pattern) else points, model.dim)
+def product_density(
+    kernel: WeightedKernel, points: ArrayLike | PointPattern, log: bool, max_size: int | None
+) -> float | sp.Expr:
+    array = _coordinates(points.points if isinstance(points, PointPattern) else points, kernel.dim)
     given = [x for x in array.flat if isinstance(x, sp.Expr)]
-    scalars = [model.intensity, model.alpha, *fields(model.correlation).values(), *given]
-    symbols = model.free_symbols.union(*(x.free_symbols for x in given))
+    scalars = [kernel.intensity, kernel.alpha, *fields(kernel.correlation).values(), *given]
+    symbols = kernel.free_symbols.union(*(x.free_symbols for x in given))
     floats = any(isinstance(x, float | np.floating) for x in array.flat)
     if symbols or not (floats or any(x.has(sp.Float) for x in scalars)):
         check_names(symbols)
-        value = _exact(model, array, max_size)
+        value = _exact(kernel, array, max_size)
         return sp.log(value) if log else value
-    logarithm = _logarithm(model, locations(array, int(model.dim)), max_size)
+    logarithm = _logarithm(kernel, locations(array, int(kernel.dim)), max_size)
     return logarithm if log else from_logarithm(logarithm, "The product density")
 
 
-def _coordinates(points: Any, dim: sp.Expr) -> NDArray[Any]:
-    array = np.array(unmasked(points, "points"), dtype=object)
+def _coordinates(points: ArrayLike, dim: sp.Expr) -> Array:
+    require_plain(points, "points")
+    array = np.array(points, dtype=object)
     if dim.is_Integer:
         array = with_axis(array, int(dim))
     if array.ndim != 2:
@@ -57,42 +62,46 @@ def _coordinates(points: Any, dim: sp.Expr) -> NDArray[Any]:
     return array
 
 
-def _exact(model: Model, points: NDArray[Any], max_size: int | None) -> sp.Expr:
-    n, sign, alpha = len(points), model.sign, model.alpha
+def _exact(kernel: WeightedKernel, points: Array, max_size: int | None) -> sp.Expr:
+    n, sign, alpha = len(points), kernel.sign, kernel.alpha
     require_size(n, max_size, MAX_EXPRESSIONS)
     rows = [[scalar(x, "A coordinate", radial=True) for x in row] for row in points]
     matrix = sign * sp.eye(n)
     for i, j in itertools.combinations(range(n), 2):
         distance = sp.sqrt(sum((a - b) ** 2 for a, b in zip(rows[i], rows[j], strict=True)))
         value = (
-            1 if distance.is_zero else correlation_at(model.correlation, EXACT, distance, model.dim)
+            1
+            if distance.is_zero
+            else correlation_at(kernel.correlation, EXACT, distance, kernel.dim)
         )
         matrix[i, j] = matrix[j, i] = sign * value
     total = permanent(matrix, sign * alpha, max_size=n)
-    return model.intensity**n * sp.Add(*(term / alpha**n for term in sp.Add.make_args(sp.S(total))))
+    return kernel.intensity**n * sp.Add(
+        *(term / alpha**n for term in sp.Add.make_args(sp.S(total)))
+    )
 
 
-def _logarithm(model: Model, points: Floats, max_size: int | None) -> float:
-    n, intensity = len(points), evaluate(model.intensity)
-    weight = Weight(model.sign, float(evaluate(model.alpha)))
+def _logarithm(kernel: WeightedKernel, points: Floats, max_size: int | None) -> float:
+    n, intensity = len(points), evaluate(kernel.intensity)
+    weight = Weight(kernel.sign, float(evaluate(kernel.alpha)))
     weight.require_size(n, max_size)
     if weight.excludes(points) or not intensity:
         return -math.inf if n else 0.0
-    numeric = instance(model.correlation)
+    numeric = instance(kernel.correlation)
     squares = sum(np.subtract.outer(x, x) ** 2 / numeric.scale / numeric.scale for x in points.T)
     matrix = correlation_at(numeric, DOUBLE, np.sqrt(squares) * numeric.scale, points.shape[1])
     sign, logarithm, error = weight.logarithm(matrix, noise=4e-15)
     if error > _TOLERANCE * max(1, n):
-        _require_few(model, n, max_size)
-        sign, logarithm = _precise(model, weight, points)
+        _require_few(kernel, n, max_size)
+        sign, logarithm = _precise(kernel, weight, points)
     if sign < 0:
         raise ModelError(no_process("The product density", weight.alpha))
     return logarithm + n * math.log(intensity)
 
 
-def _require_few(model: Model, n: int, max_size: int | None) -> None:
+def _require_few(kernel: WeightedKernel, n: int, max_size: int | None) -> None:
     """Extra digits are slow, and above all those of Bessel functions."""
-    default = 25 if isinstance(model.correlation, correlations.Matern) else 200
+    default = 25 if isinstance(kernel.correlation, correlations.Matern) else 200
     if n > (limit := default if max_size is None else max_size):
         raise LimitError(
             f"Points so close as to need extra digits must number at most max_size={limit}; "
@@ -100,11 +109,11 @@ def _require_few(model: Model, n: int, max_size: int | None) -> None:
         )
 
 
-def _precise(model: Model, weight: Weight, points: Floats) -> tuple[int, float]:
+def _precise(kernel: WeightedKernel, weight: Weight, points: Floats) -> tuple[int, float]:
     """For points so close that their correlations in floats say too little: add digits."""
     last = None
     for digits in (30, 45, 90, 180, 360, 720):
-        value = _with_digits(model, weight, points, digits)
+        value = _with_digits(kernel, weight, points, digits)
         if last and abs(value / last - 1) < _TOLERANCE / 100:
             return 1 if value > 0 else -1, float(multi(digits).mp.log(abs(value)))
         last = value
@@ -114,9 +123,9 @@ def _precise(model: Model, weight: Weight, points: Floats) -> tuple[int, float]:
     )
 
 
-def _with_digits(model: Model, weight: Weight, points: Floats, digits: int) -> Any:
+def _with_digits(kernel: WeightedKernel, weight: Weight, points: Floats, digits: int) -> Real:
     xp, (n, dim) = multi(digits), points.shape
-    numeric = twin(model.correlation, lambda x: evaluate(x, xp=xp))
+    numeric = twin(kernel.correlation, lambda x: evaluate(x, xp=xp))
     wide, above = xp.array(points), np.triu_indices(n, 1)
     distances = ((wide[above[0]] - wide[above[1]]) ** 2).sum(axis=1) ** 0.5
     matrix = xp.array(np.eye(n))

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcfalg.errors import AccuracyError
+from pcfalg.patterns.floats import Floats
 from pcfalg.permanental.cycles import cycle_sum, path_sums, rounding
-from pcfalg.permanental.inputs import Floats
 from pcfalg.permanental.permanents import MAX_NUMBERS, require_size
 
 

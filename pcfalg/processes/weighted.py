@@ -1,16 +1,16 @@
 """The α-weighted determinantal and permanental processes."""
 
-from typing import Any
-
 import sympy as sp
 from numpy.typing import ArrayLike
 
 from pcfalg.algebra.transform import dimension
 from pcfalg.correlations.base import Correlation, squared, unit_integral
 from pcfalg.errors import ModelError
-from pcfalg.permanental import count, likelihood, products
-from pcfalg.permanental.inputs import Floats, Pattern, Window
-from pcfalg.permanental.kernel import Model
+from pcfalg.patterns import PointPattern, Window
+from pcfalg.patterns.floats import Floats
+from pcfalg.permanental import likelihood, products
+from pcfalg.permanental.count_law import CountLaw, count_law
+from pcfalg.permanental.operators import WeightedKernel
 from pcfalg.permanental.weights import from_logarithm
 from pcfalg.processes.base import Process
 from pcfalg.records.conditions import Condition, as_whole, nonnegative, positive, whole
@@ -24,7 +24,7 @@ class _Weighted(Process):
     alpha: sp.Expr
     _sign: int
 
-    def _kernel(
+    def __init__(
         self, intensity: Scalar, correlation: Correlation, alpha: Scalar, dim: Scalar
     ) -> None:
         if not isinstance(correlation, Correlation):
@@ -39,12 +39,12 @@ class _Weighted(Process):
         self._define(self.dim, rho, self._sign * rho**2 / alpha * squared(correlation, self.dim))
 
     @property
-    def _operator(self) -> Model:
-        return Model(self._sign, self.intensity, self.correlation, self.alpha, self.dim)
+    def _kernel(self) -> WeightedKernel:
+        return WeightedKernel(self._sign, self.intensity, self.correlation, self.alpha, self.dim)
 
     def product_density(
-        self, points: Any, *, log: bool = False, max_size: int | None = None
-    ) -> Any:
+        self, points: ArrayLike | PointPattern, *, log: bool = False, max_size: int | None = None
+    ) -> float | sp.Expr:
         """ρ⁽ⁿ⁾ at n points: the α-permanent or the α-determinant of C = (ρ/α) R.
 
         Parameters
@@ -73,11 +73,9 @@ class _Weighted(Process):
         >>> round(process.product_density([[0, 0], [0.05, 0], [0, 0.05]]))
         747645
         """
-        return products.product_density(self._operator, points, log, max_size)
+        return products.product_density(self._kernel, points, log, max_size)
 
-    def count_law(
-        self, window: Window, *, tol: float = 1e-4, max_count: int = 10**6
-    ) -> count.CountLaw:
+    def count_law(self, window: Window, *, tol: float = 1e-4, max_count: int = 10**6) -> CountLaw:
         """The law of the number of points in a box.
 
         Each eigenvalue λ of C adds an independent count of mean αλ: negative binomial of size α
@@ -108,10 +106,15 @@ class _Weighted(Process):
         >>> print(f"{law.mean:.2f} {law.variance:.2f} {law.pmf[100]:.4f}")
         100.00 62.28 0.0505
         """
-        return count.count_law(self._operator, window, tol, max_count)
+        return count_law(self._kernel, window, tol, max_count)
 
     def density(
-        self, pattern: Pattern, *, log: bool = False, tol: float = 1e-4, max_size: int | None = None
+        self,
+        pattern: PointPattern,
+        *,
+        log: bool = False,
+        tol: float = 1e-4,
+        max_size: int | None = None,
     ) -> float:
         """The density of a pattern, with respect to the unit-rate Poisson process on its window.
 
@@ -140,11 +143,16 @@ class _Weighted(Process):
         >>> round(process.density(pattern, log=True), 3)
         2.053
         """
-        logarithm = likelihood.log_density(self._operator, pattern, tol, max_size)
+        logarithm = likelihood.log_density(self._kernel, pattern, tol, max_size)
         return logarithm if log else from_logarithm(logarithm, "The density")
 
     def papangelou(
-        self, pattern: Pattern, points: ArrayLike, *, tol: float = 1e-4, max_size: int | None = None
+        self,
+        pattern: PointPattern,
+        points: ArrayLike,
+        *,
+        tol: float = 1e-4,
+        max_size: int | None = None,
     ) -> Floats:
         """The conditional intensity f(pattern ∪ {u}) / f(pattern) at each point u.
 
@@ -179,7 +187,7 @@ class _Weighted(Process):
         >>> process.papangelou(pattern, [0.3, 0.45, 0.5]).round(2)
         array([4.94, 1.57, 0.  ])
         """
-        return likelihood.papangelou(self._operator, pattern, points, tol, max_size)
+        return likelihood.papangelou(self._kernel, pattern, points, tol, max_size)
 
 
 class Determinantal(_Weighted):
@@ -198,7 +206,7 @@ class Determinantal(_Weighted):
     def __init__(
         self, intensity: Scalar, correlation: Correlation, alpha: Scalar = 1, dim: Scalar = 2
     ) -> None:
-        self._kernel(intensity, correlation, alpha, dim)
+        super().__init__(intensity, correlation, alpha, dim)
         self._require(*whole("alpha", self.alpha, 1))
         if not self.intensity.is_zero:
             room = self.alpha / (self.intensity * unit_integral(correlation, self.dim))
@@ -228,4 +236,4 @@ class Permanental(_Weighted):
         alpha: Scalar = sp.S.Half,
         dim: Scalar = 2,
     ) -> None:
-        self._kernel(intensity, correlation, alpha, dim)
+        super().__init__(intensity, correlation, alpha, dim)

@@ -93,3 +93,13 @@ def test_the_limit_names_its_keyword():
 def test_bad_matrices(matrix):
     with pytest.raises(pa.InputError, match="matrix"):
         pa.permanent(matrix)
+
+
+def test_masked_entries_are_refused():
+    hidden = np.ma.array([[1, 2], [3, 4]], mask=[[0, 1], [0, 0]])
+    for matrix in (hidden, hidden / 2, list(hidden), [[ALPHA, np.ma.masked], [3, 4]]):
+        with pytest.raises(pa.InputError, match="masked"):
+            pa.permanent(matrix)
+    with pytest.raises(pa.InputError, match="alpha"):
+        pa.permanent(hidden.data, np.ma.masked)
+    assert pa.permanent(np.ma.array(hidden.data, mask=False)) == sp.Integer(10)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcfalg.errors import LimitError
-from pcfalg.permanental.inputs import Floats, Window
-from pcfalg.permanental.kernel import Level, Model, Operator
+from pcfalg.patterns import Window
+from pcfalg.patterns.floats import Floats
+from pcfalg.permanental.operators import Discretisation, Operator, WeightedKernel
 
 _SMALL, _ORDERS = 0.02, 14
 """Eigenvalues below the first enter by their power sums, up to the order of the second."""
@@ -47,17 +48,17 @@ class CountLaw:
         )
 
 
-def count_law(model: Model, window: Window, tol: float, max_count: int) -> CountLaw:
-    operator = model.on(window, tol)
+def count_law(kernel: WeightedKernel, window: Window, tol: float, max_count: int) -> CountLaw:
+    operator = kernel.on(window, tol)
     mean = operator.alpha * operator.trace
     variance = mean + operator.sign * operator.alpha * operator.squared_norm
     if not mean:
         return CountLaw(np.ones(1), 0.0, 0.0, np.zeros(0))
 
-    def compute(level: Level) -> tuple[Floats, Level]:
+    def compute(level: Discretisation) -> tuple[Floats, Discretisation]:
         return _pmf(operator, level, _length(operator, level, max_count)), level
 
-    def distance(old: tuple[Floats, Level], new: tuple[Floats, Level]) -> float:
+    def distance(old: tuple[Floats, Discretisation], new: tuple[Floats, Discretisation]) -> float:
         shared = min(len(old[0]), len(new[0]))
         law = abs(old[0][:shared] - new[0][:shared]).max() / new[0].max()
         return float(max(law, abs(old[1].eigenvalues[0] / new[1].eigenvalues[0] - 1)))
@@ -69,7 +70,7 @@ def count_law(model: Model, window: Window, tol: float, max_count: int) -> Count
     return CountLaw(pmf, float(mean), float(variance), eigenvalues)
 
 
-def _length(operator: Operator, level: Level, max_count: int) -> int:
+def _length(operator: Operator, level: Discretisation, max_count: int) -> int:
     """A count beyond which less than exp(-40) of the probability lies, by Chernoff's bound.
 
     With u = z - 1, log E zᴺ ≤ mean u / (1 - u λ₀) if permanental, and ≤ mean u otherwise.
@@ -85,7 +86,7 @@ def _length(operator: Operator, level: Level, max_count: int) -> int:
     return length
 
 
-def _pmf(operator: Operator, level: Level, length: int) -> Floats:
+def _pmf(operator: Operator, level: Discretisation, length: int) -> Floats:
     """Invert E zᴺ = det(1 + sign (1 - z) C)^(-sign α) on the unit circle."""
     large, small = np.split(level.eigenvalues, [np.count_nonzero(level.eigenvalues > _SMALL)])
     series = _power_sums(small)
@@ -115,7 +116,7 @@ def _power_sums(decreasing: Floats) -> Floats:
     return sums
 
 
-def _settled(coarse: Level, fine: Level, tol: float) -> Floats:
+def _settled(coarse: Discretisation, fine: Discretisation, tol: float) -> Floats:
     """The leading eigenvalues on which two levels agree, short of any that a tail may disturb."""
     old, new = coarse.eigenvalues, fine.eigenvalues[: len(coarse.eigenvalues)]
     coupled = max(block.tail.max() if len(block.core) else 0 for block in coarse.blocks)

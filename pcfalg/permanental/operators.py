@@ -16,11 +16,12 @@ import sympy as sp
 
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.correlations.base import Correlation, correlation_at
-from pcfalg.errors import AccuracyError, ModelError
-from pcfalg.permanental.axes import half_axes
-from pcfalg.permanental.blocks import Block
-from pcfalg.permanental.inputs import Floats, Window, require_tolerance, window_sides
-from pcfalg.permanental.mixtures import gaussian_sum
+from pcfalg.errors import AccuracyError, InputError, ModelError
+from pcfalg.patterns.base import Window, require_dimension
+from pcfalg.patterns.floats import Floats
+from pcfalg.permanental.blocks import ParityBlock
+from pcfalg.permanental.gaussian_sums import gaussian_sum
+from pcfalg.permanental.half_axes import half_axes
 from pcfalg.records.node import names
 from pcfalg.tape.tape import evaluate, instance
 
@@ -31,8 +32,8 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Model:
-    """A permanental (sign 1) or determinantal (sign -1) process."""
+class WeightedKernel:
+    """The kernel C of a permanental (sign 1) or determinantal (sign -1) process."""
 
     sign: int
     intensity: sp.Expr
@@ -51,14 +52,18 @@ class Model:
                 f"Eigenvalues need a number for every parameter; got none for {names(symbols)}. "
                 "Substitute them with .subs()."
             )
-        require_tolerance(tol)
-        return _operator(self, tuple(window_sides(window, int(self.dim))), tol)
+        if not isinstance(tol, float | np.floating) or not 0 < tol < 1:
+            raise InputError(f"tol must be a float between 0 and 1; got {tol!r}.")
+        if tol < 1e-11:
+            raise AccuracyError(f"tol must be at least 1e-11 in double precision; got {tol}.")
+        require_dimension(window, self.dim, "the process")
+        return _operator(self, tuple(window.sides), tol)
 
 
-class Level:
+class Discretisation:
     """One matrix A for C, and by how much its first two traces fall short."""
 
-    def __init__(self, blocks: list[Block], trace: float, squared_norm: float) -> None:
+    def __init__(self, blocks: list[ParityBlock], trace: float, squared_norm: float) -> None:
         self.blocks = blocks
         self.trace_defect = trace - sum(block.trace for block in blocks)
         self.square_defect = squared_norm - sum(block.squared_norm for block in blocks)
@@ -78,10 +83,13 @@ class Level:
 class Operator:
     """C on a box. Lengths are in units of the correlation's scale, from the lower corner."""
 
-    def __init__(self, model: Model, sides: tuple[float, ...], tol: float) -> None:
-        self.sign, self.tol, self.dim = model.sign, tol, len(sides)
-        self.intensity, self.alpha = float(evaluate(model.intensity)), float(evaluate(model.alpha))
-        self.correlation = instance(model.correlation)
+    def __init__(self, kernel: WeightedKernel, sides: tuple[float, ...], tol: float) -> None:
+        self.sign, self.tol, self.dim = kernel.sign, tol, len(sides)
+        self.intensity, self.alpha = (
+            float(evaluate(kernel.intensity)),
+            float(evaluate(kernel.alpha)),
+        )
+        self.correlation = instance(kernel.correlation)
         self.sides = np.divide(sides, self.correlation.scale)
         self.volume = float(math.prod(sides))
         self.trace = self.intensity * self.volume / self.alpha
@@ -89,9 +97,9 @@ class Operator:
         self.slack = max(1e-6 * tol, 1e-16)
         self.mixture = gaussian_sum(self.correlation, self.dim, self.slack)
         self.squared_norm = self.height**2 * self.mixture.squared_norm(self.sides)
-        self._levels: dict[int, Level] = {}
+        self._levels: dict[int, Discretisation] = {}
 
-    def levels(self) -> Iterator[Level]:
+    def levels(self) -> Iterator[Discretisation]:
         """Matrices of which each has twice the modes of the last. An estimate needs three."""
         sizes = list(self._sizes())
         for step, size in enumerate(sizes if len(sizes) >= 3 else []):
@@ -115,7 +123,7 @@ class Operator:
                 return
             yield [int(count) for count in modes], core
 
-    def _level(self, modes: list[int], core: int) -> Level:
+    def _level(self, modes: list[int], core: int) -> Discretisation:
         weights = np.ones(1) if self.dim == 1 else self.mixture.weights
 
         def profiles(u: Floats) -> Floats:
@@ -125,12 +133,12 @@ class Operator:
         axes = list(zip(self.sides, modes, strict=True))
         halves = {axis: half_axes(profiles, weights, *axis) for axis in set(axes)}
         parities = itertools.product(*(halves[axis] for axis in axes))
-        blocks = [Block(self.height * weights, each, core, self.sign) for each in parities]
-        return Level(blocks, self.trace, self.squared_norm)
+        blocks = [ParityBlock(self.height * weights, each, core, self.sign) for each in parities]
+        return Discretisation(blocks, self.trace, self.squared_norm)
 
     def refine(
         self,
-        compute: Callable[[Level], Result],
+        compute: Callable[[Discretisation], Result],
         distance: Callable[[Result, Result], float],
         subject: str,
     ) -> tuple[Result, Result, float]:
@@ -161,10 +169,8 @@ class Operator:
         )
 
 
-@lru_cache(maxsize=1)
-def _operator(model: Model, sides: tuple[float, ...], tol: float) -> Operator:
-    """The last operator is kept, since one model is often tried on many patterns."""
-    return Operator(model, sides, tol)
+_operator = lru_cache(maxsize=1)(Operator)
+"""The last operator is kept, since one model is often tried on many patterns."""
 
 
 class Resolvent:
@@ -192,7 +198,7 @@ class Resolvent:
         self.noise = float(2e-15 * (1 + square.max(initial=0)) + operator.slack / 10)
         """The error of an entry that no level removes."""
 
-    def at(self, level: Level) -> tuple[Floats, Floats]:
+    def at(self, level: Discretisation) -> tuple[Floats, Floats]:
         rows, diagonal = self.rows.copy(), self.diagonal.copy()
         if len(self.points) and self.operator.height:
             for block in level.blocks:

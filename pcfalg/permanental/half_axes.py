@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from pcfalg.permanental.inputs import Floats
+from pcfalg.patterns.floats import Floats
 
 
 @dataclass(frozen=True)

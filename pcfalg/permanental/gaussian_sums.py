@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import singledispatch
-from typing import Any
 
 import numpy as np
 
 from pcfalg import correlations
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.permanental.inputs import Floats
+from pcfalg.correlations.base import Correlation
+from pcfalg.patterns.floats import Floats
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def _beyond(z: Floats) -> Floats:
 
 
 @singledispatch
-def gaussian_sum(correlation: Any, dim: int, error: float) -> GaussianSum:
+def gaussian_sum(correlation: Correlation, dim: int, error: float) -> GaussianSum:
     """The sum for the numeric twin of a correlation, within `error` of it as an operator."""
     raise NotImplementedError
 
