@@ -10,9 +10,9 @@ from pcfalg.algebra.atoms import atoms_in
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import ModelError
 from pcfalg.processes.reproduction import Generation
+from pcfalg.simulation.offspring import Reproduction
 from pcfalg.simulation.scene import Scene, pilot
 from pcfalg.simulation.stages import Chain
-from pcfalg.simulation.steps import Step
 
 _TRIALS, _NEAREST, _MOVES = 8000, 160, 32
 _EXACT = "pa.Iterated(pa.Poisson(intensity, dim), generation, n=...) is exact for any n"
@@ -21,7 +21,7 @@ Number = Callable[[sp.Expr], float]
 
 
 def burn_in(
-    generation: Generation, step: Step, intensity: float, number: Number, scene: Scene
+    generation: Generation, step: Reproduction, intensity: float, number: Number, scene: Scene
 ) -> int:
     """The number of generations after which g is within about `tol` of its limit.
 
@@ -58,7 +58,7 @@ def _variance_of_heirs(generation: Generation, number: Number) -> float:
     return number(marks.expect(square, []) if marks else square) - (1 - q) ** 2 + q * (1 - q)
 
 
-def _peak_density(step: Step, steps: int, scene: Scene) -> float:
+def _peak_density(step: Reproduction, steps: int, scene: Scene) -> float:
     """That of the gap between two independent walks."""
     scene.spend(2 * _TRIALS * steps, "use a smaller retention")
     ends, dim = np.zeros((2 * _TRIALS, scene.window.dim)), scene.window.dim

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError
 from pcfalg.estimators import estimate
 from pcfalg.patterns import PointPattern
 from pcfalg.patterns.cautions import silence
 from pcfalg.patterns.floats import Floats
-from pcfalg.patterns.pattern import as_lengths
+from pcfalg.patterns.geometry import usual_reach
+from pcfalg.patterns.pattern import as_lengths, require_pattern
 from pcfalg.processes.base import Process
-from pcfalg.simulation.replicates import Seed, Workers, run
-from pcfalg.simulation.sampler import sampler
+from pcfalg.simulation.replicates import Seed, Workers, replicate_count, run
+from pcfalg.simulation.sampler import Sampler
 from pcfalg.simulation.scene import MAX_POINTS, TOL, Scene
-from pcfalg.simulation.verdict import Verdict, replicate_count
+from pcfalg.simulation.verdict import Verdict
 from pcfalg.tape.tape import evaluate
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 _LEVEL = 0.05
 _DISTANCES = 64
 _ATTEMPTS = 1000
-_ESTIMATORS: dict[str, Any] = {
+_ESTIMATORS: dict[str, Callable[[PointPattern, Floats], Floats]] = {
     "K": estimate.K,
     "L": estimate.L,
     "g": estimate.pcf,
@@ -132,12 +133,17 @@ def envelope(
     """
     if not isinstance(summary, str) or summary not in _ESTIMATORS:
         raise InputError(f"summary must be 'L', 'K', 'pcf' or 'J'; got {summary!r}.")
-    estimate.K(pattern, [])  # refuses what is no pattern, or too small a one
-    scene, n_sim = Scene(pattern.window, tol, max_points), replicate_count(n_sim, 19)
-    sampler(process, scene)
-    r = _distances(process, scene, summary) if r is None else np.unique(as_lengths(r, "r", pattern))
+    require_pattern(pattern, "an estimate")
+    window, n_sim = pattern.window, replicate_count(n_sim, 19)
+    draw = Sampler(process, Scene(window, tol, max_points))
+    if r is None:
+        reach = usual_reach(
+            window, float(evaluate(process.intensity)), 2 if summary == "J" else 100
+        )
+        r = np.linspace(0, reach, _DISTANCES + 1)[1:]
+    r = np.unique(as_lengths(r, "r", pattern))
     observed = _ESTIMATORS[summary](pattern, r)
-    task = partial(_measure, process, scene, summary, r)
+    task = partial(_measure, draw, summary, r)
     curves = np.array(
         [observed, *run(task, n_sim, rng=rng, workers=workers, description="envelope")]
     )
@@ -150,36 +156,19 @@ def envelope(
     r, curves = r[defined], curves[:, defined]
     p_values = _p_values(curves)
     usual = curves[p_values > _LEVEL]
-    return Envelope(
-        float(p_values[0]),
-        n_sim,
-        r,
-        curves[0].copy(),
-        usual.min(axis=0),
-        usual.max(axis=0),
-        summary,
-    )
+    lower, upper = usual.min(axis=0), usual.max(axis=0)
+    return Envelope(float(p_values[0]), n_sim, r, curves[0].copy(), lower, upper, summary)
 
 
-def _distances(process: Process, scene: Scene, summary: str) -> Floats:
-    window, neighbours = scene.window, 2 if summary == "J" else 100
-    density = float(evaluate(process.intensity)) * DOUBLE.ball_volume(window.dim)
-    reach = (neighbours / density) ** (1 / window.dim) if density else math.inf
-    return np.linspace(0, min(window.sides.min() / 4, reach), _DISTANCES + 1)[1:]
-
-
-def _measure(
-    process: Process, scene: Scene, summary: str, r: Floats, rng: np.random.Generator
-) -> Floats:
+def _measure(draw: Sampler, summary: str, r: Floats, rng: Generator) -> Floats:
     """The estimate from a pattern that, like the one observed, has at least two points."""
-    draw = sampler(process, scene)
     for _ in range(_ATTEMPTS):
         if len(pattern := draw(rng)) >= 2:
             with silence():
                 return _ESTIMATORS[summary](pattern, r)
     raise InputError(
         f"process must put at least 2 points in the window; got fewer in {_ATTEMPTS} patterns in a "
-        f"row from {process!r}. Check the unit of its intensity."
+        f"row from {draw.process!r}. Check the unit of its intensity."
     )
 
 

@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
+from numpy.random import Generator
 
 from pcfalg.patterns.floats import Floats
 
 
-def sample_projection(rng: np.random.Generator, modes: Floats) -> Floats:
+def sample_projection(rng: Generator, modes: Floats) -> Floats:
     """One point for each row of `modes`, which are distinct vectors of whole numbers.
 
     The features of a place x are cos + sin of 2π k·x: a real orthonormal basis, which gives the

@@ -4,24 +4,25 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.random import Generator
 
 from pcfalg.errors import InputError
 
 Result = TypeVar("Result")
-Seed: TypeAlias = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
+Seed: TypeAlias = int | Sequence[int] | np.random.SeedSequence | Generator | None
 Workers: TypeAlias = int | Callable[..., Iterable[Any]]
 
 _BATCHES = 64
 _QUIET_SECONDS = 3.0
 
 
-def generator(rng: Seed) -> np.random.Generator:
+def generator(rng: Seed) -> Generator:
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
@@ -30,8 +31,14 @@ def generator(rng: Seed) -> np.random.Generator:
         ) from None
 
 
+def replicate_count(n_sim: object, least: int) -> int:
+    if not isinstance(n_sim, int | np.integer) or n_sim < least:
+        raise InputError(f"n_sim must be a whole number of at least {least}; got {n_sim!r}.")
+    return int(n_sim)
+
+
 def run(
-    task: Callable[[np.random.Generator], Result],
+    task: Callable[[Generator], Result],
     n: int,
     *,
     rng: Seed,
@@ -77,12 +84,14 @@ def _processes(workers: object) -> int:
 
 
 def _run_batch(
-    task: Callable[[np.random.Generator], Result], seeds: list[np.random.SeedSequence]
+    task: Callable[[Generator], Result], seeds: list[np.random.SeedSequence]
 ) -> list[Result]:
     return [task(np.random.default_rng(seed)) for seed in seeds]
 
 
-def _gather(batches: Iterable[Any], n: int, description: str) -> list[Any]:
+def _gather(
+    batches: Iterable[list[Result] | Future[list[Result]]], n: int, description: str
+) -> list[Result]:
     finished = (batch if isinstance(batch, list) else batch.result() for batch in batches)
     results = list(_with_progress((x for batch in finished for x in batch), n, description))
     if len(results) != n:

@@ -1,18 +1,21 @@
 """One pattern of a process."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.random import Generator
 
 from pcfalg import counts, kernels
-from pcfalg.errors import InputError, ModelError
+from pcfalg.errors import ModelError
 from pcfalg.patterns import PointPattern, Window
+from pcfalg.patterns.base import require_dimension
 from pcfalg.patterns.pattern import quiet_pattern
 from pcfalg.processes import base
 from pcfalg.processes.base import Process
 from pcfalg.records.node import conditions, descendants, names
-from pcfalg.simulation.compose import Context, sources
+from pcfalg.simulation.genealogy import Fate, MixedLineage, lineages
+from pcfalg.simulation.lineage import Lineage
 from pcfalg.simulation.replicates import Seed, generator
 from pcfalg.simulation.scene import MAX_POINTS, TOL, Scene
 from pcfalg.tape.tape import evaluate
@@ -61,33 +64,37 @@ def simulate(
     >>> 800 < len(pattern) < 1200
     True
     """
-    return sampler(process, Scene(window, tol, max_points))(generator(rng))
+    return Sampler(process, Scene(window, tol, max_points))(generator(rng))
 
 
-def sampler(process: Process, scene: Scene) -> Callable[[np.random.Generator], PointPattern]:
-    """A function that draws patterns. The checks and the planning are done once."""
-    return _sampler(base.process(process, "process"), scene)
+@dataclass(frozen=True)
+class Sampler:
+    """Draws patterns, and can be sent to a worker. The checks and the planning are done once."""
 
+    process: Process
+    scene: Scene
 
-@lru_cache(maxsize=16)
-def _sampler(process: Process, scene: Scene) -> Callable[[np.random.Generator], PointPattern]:
-    window = scene.window
-    require_numeric(process, "process", window)
-    for part in descendants(process):
-        if reason := _LAWLESS.get(type(part)):
-            raise ModelError(f"{part!r} cannot be simulated: {reason}.")
-    with np.errstate(over="ignore"):
-        scene.hold(_intensity(process) * window.volume, "points")
-    parts = list(sources(process, Context(scene, {})))
+    def __post_init__(self) -> None:
+        _checked_lineages(base.process(self.process, "process"), self.scene)
 
-    def draw(rng: np.random.Generator) -> PointPattern:
+    def __call__(self, rng: Generator) -> PointPattern:
+        window, parts = self.scene.window, _checked_lineages(self.process, self.scene)
         pieces = [piece for part in parts for piece in part.sample(rng)]
         points = np.concatenate([np.empty((0, window.dim)), *pieces])
         for x, low, high in zip(points.T, window.lower, window.upper, strict=True):
             np.clip(x + low, low, high, out=x)  # against rounding only
         return quiet_pattern(points, window)
 
-    return draw
+
+@lru_cache(maxsize=16)
+def _checked_lineages(process: Process, scene: Scene) -> list[Lineage | MixedLineage]:
+    require_numeric(process, "process", scene.window)
+    for part in descendants(process):
+        if reason := _LAWLESS.get(type(part)):
+            raise ModelError(f"{part!r} cannot be simulated: {reason}.")
+    with np.errstate(over="ignore"):
+        scene.hold(_intensity(process) * scene.window.volume, "points")
+    return list(lineages(process, Fate(scene, {})))
 
 
 def require_numeric(process: Process, name: str, window: Window) -> None:
@@ -97,11 +104,7 @@ def require_numeric(process: Process, name: str, window: Window) -> None:
             f"{name} must have no free symbols; got {names(process.free_symbols)}. "
             "Give them values with .subs()."
         )
-    if process.dim != window.dim:
-        raise InputError(
-            f"The window must have the dimension of {name}, {process.dim}; got {window!r}. "
-            f"Pass dim={window.dim} to the process, or use another window."
-        )
+    require_dimension(window, process.dim, name)
     for rule in conditions(process):
         value, bound = evaluate(rule.value), evaluate(rule.bound)
         if not rule.holds(value, bound):

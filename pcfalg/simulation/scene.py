@@ -6,12 +6,12 @@ from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.random import Generator
 
 from pcfalg.errors import InputError, LimitError
 from pcfalg.patterns import Window
 from pcfalg.patterns.base import require_window
-from pcfalg.patterns.floats import Floats
+from pcfalg.patterns.floats import Flags, Floats
 
 TOL = 1e-3
 MAX_POINTS = 5e7
@@ -31,7 +31,7 @@ class Region(NamedTuple):
     def padded(self, pad: float) -> "Region":
         return Region(self.lower - pad, self.sides + 2 * pad)
 
-    def uniform(self, rng: np.random.Generator, n: int) -> Floats:
+    def uniform(self, rng: Generator, n: int) -> Floats:
         return self.lower + self.sides * rng.random((n, len(self.sides)))
 
     def gap(self, points: Floats) -> Floats:
@@ -41,7 +41,7 @@ class Region(NamedTuple):
             np.maximum(gaps, np.abs(x - (low + side / 2)) - side / 2, out=gaps)
         return gaps
 
-    def holds(self, points: Floats) -> NDArray[np.bool_]:
+    def holds(self, points: Floats) -> Flags:
         return self.gap(points) <= 0
 
 
@@ -60,7 +60,7 @@ class Scene:
 
     @property
     def view(self) -> Region:
-        """The window itself."""
+        """The box that encloses the window."""
         return Region(np.zeros(self.window.dim), self.window.sides)
 
     def hold(self, amount: float, what: str, advice: str = "use a smaller window") -> None:
@@ -81,6 +81,6 @@ class Scene:
             )
 
 
-def pilot() -> np.random.Generator:
+def pilot() -> Generator:
     """The stream for trial runs. It is fixed, so that a plan does not depend on the seed."""
     return np.random.default_rng(0)

@@ -5,12 +5,14 @@ The depth of a point is the number of steps between it and its ancestor at the s
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
+from pcfalg.arithmetic.interface import Values
 from pcfalg.patterns.floats import Floats, Indices
-from pcfalg.simulation.steps import Cloud, Link, Step
+from pcfalg.simulation.offspring import Cloud, Link, Reproduction
 
 
 class Effort(NamedTuple):
@@ -28,7 +30,7 @@ class Chain:
     forgotten = False
     """Whether every point lies beyond the horizon."""
 
-    def __init__(self, step: Step, n: float, horizon: float = math.inf) -> None:
+    def __init__(self, step: Reproduction, n: float, horizon: float = math.inf) -> None:
         self.step, self.n = step, n
         self.gain = _power(step.growth, n)
         """The mean number of points that one point at the start leads to."""
@@ -38,22 +40,30 @@ class Chain:
         """The depth from which points are not grown forwards."""
         self.forgotten = n >= horizon
 
-    def depths(self, rng: np.random.Generator, n: int) -> Indices:
+    def depths(self, rng: Generator, n: int) -> Indices:
         """Those of n typical points."""
         return np.full(n, int(self.n))
 
-    def paired_depths(self, rng: np.random.Generator, n: int) -> tuple[Indices, Indices]:
+    def paired_depths(self, rng: Generator, n: int) -> tuple[Indices, Indices]:
         """Those of n typical pairs whose two ancestors belong to one pattern."""
         return self.depths(rng, n), self.depths(rng, n)
 
-    def grow(self, rng: np.random.Generator, cloud: Cloud) -> Cloud:
+    def ages(self, share: float) -> range:
+        """The numbers of the independent patterns that leave all but `share` of the points."""
+        return range(1)
+
+    def cohort(self, age: int) -> "Chain":
+        """The stage that one of those patterns goes through."""
+        return self
+
+    def grow(self, rng: Generator, cloud: Cloud) -> Cloud:
         for _ in range(int(self.n)):
             if not len(cloud.points):
                 break
             cloud = self.step.heirs(rng, cloud)
         return cloud
 
-    def climb(self, rng: np.random.Generator, points: Floats, depths: Indices) -> Iterator[Link]:
+    def climb(self, rng: Generator, points: Floats, depths: Indices) -> Iterator[Link]:
         """Move typical points, in place, to their ancestors. Yields each link on the way up."""
         line = Cloud(points, np.arange(len(points)))
         last = set(np.flatnonzero(np.bincount(depths)).tolist())
@@ -71,7 +81,7 @@ class Chain:
                 line = link.parents
 
     def relatives(
-        self, rng: Any, earlier: Cloud, links: Sequence[Link], depths: Indices, tips: Cloud
+        self, rng: Generator, earlier: Cloud, links: Sequence[Link], depths: Indices, tips: Cloud
     ) -> Cloud:
         """The relatives of the typical points `tips`, given those of their ancestors."""
         cloud = earlier.where(np.zeros(len(earlier.points), bool))
@@ -103,30 +113,32 @@ class Inflow(Chain):
     that descend from one pattern.
     """
 
-    def __init__(self, step: Step, n: float, tol: float) -> None:
+    def __init__(self, step: Reproduction, n: float, tol: float) -> None:
         self.step, self.n = step, n
         self.gain = _geometric_sum(step.growth, n)
-        self.longest, self.horizon = self.reach(1e-3), self.reach(math.sqrt(tol))
+        self.longest, self.horizon = self._reach(1e-3), self._reach(math.sqrt(tol))
 
-    def reach(self, share: float) -> int:
+    def _reach(self, share: float) -> int:
         """How many of the latest patterns leave all but `share` of the points."""
         growth = self.step.growth
         if not 0 < growth < 1:
             return int(self.n) if growth else 1
         return int(min(self.n, math.ceil(math.log(share) / math.log(growth))))
 
-    def depths(self, rng: np.random.Generator, n: int) -> Indices:
+    def depths(self, rng: Generator, n: int) -> Indices:
         return _geometric(rng, n, self.step.growth, self.n)
 
-    def paired_depths(self, rng: np.random.Generator, n: int) -> tuple[Indices, Indices]:
+    def paired_depths(self, rng: Generator, n: int) -> tuple[Indices, Indices]:
         depths = _geometric(rng, n, self.step.growth**2, self.horizon)
         return depths, depths
 
-    def cohort(self, depth: int) -> Chain:
-        """The stage that one of the patterns goes through."""
-        return Chain(self.step, depth, self.horizon)
+    def ages(self, share: float) -> range:
+        return range(self._reach(share))
 
-    def gather(self, rng: np.random.Generator, fresh: Callable[[], Cloud]) -> Cloud:
+    def cohort(self, age: int) -> Chain:
+        return Chain(self.step, age, self.horizon)
+
+    def gather(self, rng: Generator, fresh: Callable[[], Cloud]) -> Cloud:
         cloud = fresh()
         for _ in range(int(self.horizon) - 1):
             cloud = Cloud.join([self.step.heirs(rng, cloud), fresh()])
@@ -143,22 +155,22 @@ class Inflow(Chain):
 class Cascade(Chain):
     """The points together with their descendants of every generation."""
 
-    def __init__(self, step: Step) -> None:
+    def __init__(self, step: Reproduction) -> None:
         self.step, self.n, self.horizon = step, math.inf, math.inf
         self.gain = 1 / (1 - step.growth)
         self.longest = 7 * self.gain
 
-    def depths(self, rng: np.random.Generator, n: int) -> Indices:
+    def depths(self, rng: Generator, n: int) -> Indices:
         return _geometric(rng, n, self.step.growth, self.n)
 
-    def grow(self, rng: np.random.Generator, cloud: Cloud) -> Cloud:
+    def grow(self, rng: Generator, cloud: Cloud) -> Cloud:
         generations = [cloud]
         while len(generations[-1].points):
             generations.append(self.step.heirs(rng, generations[-1]))
         return Cloud.join(generations)
 
     def relatives(
-        self, rng: Any, earlier: Cloud, links: Sequence[Link], depths: Indices, tips: Cloud
+        self, rng: Generator, earlier: Cloud, links: Sequence[Link], depths: Indices, tips: Cloud
     ) -> Cloud:
         siblings = [self.step.siblings(rng, link) for link in links]
         founders = Cloud.join([earlier, self.step.heirs(rng, tips), *siblings])
@@ -175,17 +187,17 @@ class Cascade(Chain):
         )
 
 
-def _power(ratio: float, n: Any) -> Any:
+def _power(ratio: float, n: Values) -> Values:
     with np.errstate(over="ignore"):
         return np.float64(ratio) ** n
 
 
-def _geometric_sum(ratio: float, n: Any) -> Any:
+def _geometric_sum(ratio: float, n: Values) -> Values:
     """1 + ratio + ... + ratio**(n - 1)."""
     return n * 1.0 if abs(ratio - 1) < 1e-12 else (1 - _power(ratio, n)) / (1 - ratio)
 
 
-def _geometric(rng: np.random.Generator, n: int, ratio: float, stop: float) -> Indices:
+def _geometric(rng: Generator, n: int, ratio: float, stop: float) -> Indices:
     """n whole numbers j from 0 to below `stop`, with chances proportional to ratio**j."""
     if ratio > 1:
         return int(stop) - 1 - _geometric(rng, n, 1 / ratio, stop)

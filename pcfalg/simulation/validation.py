@@ -7,17 +7,19 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.random import Generator
 
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError
 from pcfalg.estimators.pair_sums import pair_sums
-from pcfalg.patterns.box import Box
+from pcfalg.patterns import Window
 from pcfalg.patterns.floats import Floats
+from pcfalg.patterns.geometry import usual_reach
 from pcfalg.processes.base import Process
-from pcfalg.simulation.replicates import Seed, Workers, generator, run
-from pcfalg.simulation.sampler import require_numeric, sampler
+from pcfalg.simulation.replicates import Seed, Workers, generator, replicate_count, run
+from pcfalg.simulation.sampler import Sampler, require_numeric
 from pcfalg.simulation.scene import MAX_POINTS, TOL, Scene
-from pcfalg.simulation.verdict import Verdict, replicate_count
+from pcfalg.simulation.verdict import Verdict
 from pcfalg.tape.tape import evaluate
 
 if TYPE_CHECKING:
@@ -94,7 +96,7 @@ class Validation(Verdict):
 
 def validate(
     process: Process,
-    window: Box,
+    window: Window,
     *,
     n_sim: int = 199,
     against: Process | None = None,
@@ -139,14 +141,13 @@ def validate(
     >>> pa.validate(thomas, square, against=pa.Thomas(25, 4, 0.05), rng=1)
     Validation(passed=False, p_value=0.0002, n_sim=199)
     """
-    scene, n_sim = Scene(window, tol, max_points), replicate_count(n_sim, 19)
-    sampler(process, scene)
+    n_sim, draw = replicate_count(n_sim, 19), Sampler(process, Scene(window, tol, max_points))
     model, rng = process if against is None else against, generator(rng)
     require_numeric(model, "against", window)
     intensity, K = float(evaluate(model.intensity)), model.K().lambdify(tol=1e-6)
     ball = DOUBLE.ball_volume(window.dim)
 
-    reach = min(window.sides.min() / 4, (_MOST_NEIGHBOURS / intensity / ball) ** (1 / window.dim))
+    reach = usual_reach(window, intensity, _MOST_NEIGHBOURS)
     r = reach * np.geomspace(1e-6, 1, 61)
     pairs = n_sim * window.volume * intensity**2 * K(r) / 2
     if pairs[-1] < _FEWEST_PAIRS:
@@ -157,7 +158,7 @@ def validate(
     r = np.geomspace(min(r[pairs >= _FEWEST_PAIRS][0], reach / 1.25), reach, _DISTANCES)
     expected = K(r)
 
-    task = partial(_measure, process, scene, r)
+    task = partial(_measure, draw, r)
     rows = np.array(run(task, n_sim, rng=rng, workers=workers, description="validate"))
     excess = rows[:, :1] / intensity - 1
     # Most of the noise in a pair count comes from the number of points, whose mean is known.
@@ -176,12 +177,12 @@ def validate(
     )
 
 
-def _measure(process: Process, scene: Scene, r: Floats, rng: np.random.Generator) -> Floats:
-    pattern = sampler(process, scene)(rng)
+def _measure(draw: Sampler, r: Floats, rng: Generator) -> Floats:
+    pattern = draw(rng)
     return np.append(pattern.intensity, pair_sums(pattern, r))
 
 
-def _bootstrap(rng: np.random.Generator, gaps: Floats) -> tuple[float, Floats]:
+def _bootstrap(rng: Generator, gaps: Floats) -> tuple[float, Floats]:
     """The p-value for a mean of 0 in every column, and how far from 0 each mean may lie."""
     n, centred = len(gaps), gaps - gaps.mean(axis=0)
     spread = centred.std(axis=0)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pcfalg.errors import InputError
 from pcfalg.patterns.floats import Floats
 
 if TYPE_CHECKING:
@@ -30,10 +29,12 @@ class Verdict:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
-    def _draw(self, ax: Axes | None, centre: Floats, unit: Any, band: str, curve: str) -> Axes:
+    def _draw(
+        self, ax: Axes | None, centre: Floats, unit: Floats | float, band: str, curve: str
+    ) -> Axes:
         """Plot the band and the curve as their distances from `centre`, in units of `unit`."""
         import matplotlib.pyplot as plt
 
@@ -48,9 +49,3 @@ class Verdict:
         ax.set(xlabel="$r$", title=f"p = {self.p_value:.2g}")
         ax.legend()
         return ax
-
-
-def replicate_count(n_sim: object, least: int) -> int:
-    if not isinstance(n_sim, int | np.integer) or n_sim < least:
-        raise InputError(f"n_sim must be a whole number of at least {least}; got {n_sim!r}.")
-    return int(n_sim)

@@ -8,15 +8,14 @@ from sympy import stats as laws
 
 import pcfalg as pa
 from pcfalg import correlations
-from pcfalg.counts.base import draw_sizes
 from pcfalg.laws.draws import Lottery
 from pcfalg.laws.marks import Marks
-from pcfalg.simulation.compose import Context
+from pcfalg.simulation.ancestors import PermanentalRoot
 from pcfalg.simulation.critical import burn_in
+from pcfalg.simulation.genealogy import Fate
+from pcfalg.simulation.offspring import Cloud, ShotNoise
 from pcfalg.simulation.projection import sample_projection
-from pcfalg.simulation.roots import PermanentalRoot
 from pcfalg.simulation.scene import Scene
-from pcfalg.simulation.steps import NonEmptySizes
 
 x = sp.Symbol("x", real=True)
 
@@ -51,12 +50,13 @@ def test_a_size_biased_poisson_mark_is_one_larger(weight, mean):
 
 @pytest.mark.parametrize("alpha", [-2, 0, 0.5, 0.99])
 def test_the_sizes_of_shot_noise_clusters(alpha):
-    law = NonEmptySizes(alpha, tau=0.5)
-    sizes, n = draw_sizes(law, np.random.default_rng(1), 200_000), np.arange(1, 150)
+    step, n = ShotNoise(pa.kernels.Gaussian(1), None, {}, alpha, tau=0.5), np.arange(1, 150)
+    centres = Cloud(np.zeros((200_000, 1)), np.arange(200_000))
+    sizes = np.bincount(step.heirs(np.random.default_rng(1), centres).families)
     chances = np.exp(special.gammaln(n - alpha) - special.gammaln(n + 1)) / 1.5**n
     chances /= chances.sum()
     assert np.bincount(sizes)[1:5] / len(sizes) == pytest.approx(chances[:4], abs=0.004)
-    assert law.mean == pytest.approx(chances @ n)
+    assert step.growth == pytest.approx(chances @ n)
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
@@ -84,7 +84,7 @@ def test_a_projection_has_the_rigidity_of_random_unitary_matrices():
 )
 def test_a_critical_chain_runs_until_g_is_within_about_tol(kernel, count, retention):
     generation = pa.Generation(pa.Cluster(count, kernel), retention=retention)
-    context = Context(Scene(pa.Box([0, 0, 0], [1, 1, 1]), tol=1e-4, max_points=np.inf), {})
-    n = burn_in(generation, context.step(generation), 100, context.number, context.scene)
+    fate = Fate(Scene(pa.Box([0, 0, 0], [1, 1, 1]), tol=1e-4, max_points=np.inf), {})
+    n = burn_in(generation, fate.step(generation), 100, fate.number, fate.scene)
     limit = pa.Equilibrium(generation, intensity=100, dim=3).pcf()(0.1)
     assert 0.5e-4 < limit - pa.Iterated(pa.Poisson(100, 3), generation, n=n).pcf()(0.1) < 1.3e-4

@@ -3,18 +3,20 @@
 import math
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
+from numpy.random import Generator
 
 from pcfalg.algebra.atoms import atoms_in
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.counts.base import Count, draw_siblings, draw_sizes
-from pcfalg.kernels.mixture import density
+from pcfalg.expressions import Expression
+from pcfalg.kernels.mixture import Density, density
 from pcfalg.laws.draws import Lottery, Values, groups, select
-from pcfalg.patterns.floats import Floats, Indices
+from pcfalg.laws.marks import Marks
+from pcfalg.patterns.floats import Flags, Floats, Indices
 from pcfalg.processes.reproduction import Cluster, brood
 from pcfalg.simulation.scene import pilot
 from pcfalg.tape.tape import evaluate, instance
@@ -28,13 +30,12 @@ class Cloud(NamedTuple):
 
     @staticmethod
     def join(clouds: Iterable["Cloud"]) -> "Cloud":
-        points, families = zip(*clouds, strict=True)
-        return Cloud(np.concatenate(points), np.concatenate(families))
+        return Cloud(*map(np.concatenate, zip(*clouds, strict=True)))
 
-    def where(self, chosen: NDArray[np.bool_]) -> "Cloud":
+    def where(self, chosen: Flags) -> "Cloud":
         return Cloud(self.points.compress(chosen, axis=0), self.families[chosen])
 
-    def repeat(self, counts: Any) -> "Cloud":
+    def repeat(self, counts: Indices) -> "Cloud":
         return Cloud(self.points.repeat(counts, axis=0), self.families.repeat(counts))
 
 
@@ -42,14 +43,14 @@ class Link(NamedTuple):
     """The parents of typical points. One that `stayed` is that point itself, retained."""
 
     parents: Cloud
-    stayed: NDArray[np.bool_]
+    stayed: Flags
     values: Values
 
-    def where(self, chosen: NDArray[np.bool_]) -> "Link":
+    def where(self, chosen: Flags) -> "Link":
         return Link(self.parents.where(chosen), self.stayed[chosen], select(self.values, chosen))
 
 
-class Step:
+class Reproduction:
     """Each point leaves its surviving offspring and, if it is retained, itself."""
 
     def __init__(
@@ -66,20 +67,20 @@ class Step:
             for part in atoms_in(cluster.kernel)
         )
 
-    def heirs(self, rng: np.random.Generator, parents: Cloud) -> Cloud:
+    def heirs(self, rng: Generator, parents: Cloud) -> Cloud:
         """What the parents leave behind."""
         n = len(parents.points)
         values = self._plain.draw(rng, n, self._values)
-        children = self._children(rng, parents, draw_sizes(self._count(values), rng, n), values)
+        children = self._children(rng, parents, self._sizes(rng, n, values), values)
         if not self._retention:
             return children
         return Cloud.join([children, parents.where(rng.random(n) < self._retention)])
 
-    def ascend(self, rng: np.random.Generator, children: Cloud) -> Link:
+    def ascend(self, rng: Generator, children: Cloud) -> Link:
         """The parents of typical points. The marks of a fertile parent are seen more often."""
         n, dim = children.points.shape
         chance = self._retention / self.growth if self._retention else 0
-        stayed: Any = rng.random(n) < chance if chance else np.zeros(n, bool)
+        stayed = np.less(rng.random(n), chance) if chance else np.zeros(n, bool)
         lottery = self._biased if self.growth > self._retention else self._plain
         values = lottery.draw(rng, n, self._values)
         if self._marked and self._retention:
@@ -89,13 +90,13 @@ class Step:
         shifts[stayed] = 0
         return Link(Cloud(children.points - shifts, children.families), stayed, values)
 
-    def siblings(self, rng: np.random.Generator, link: Link) -> Cloud:
+    def siblings(self, rng: Generator, link: Link) -> Cloud:
         """What else the parents of typical points leave behind."""
-        n, count = len(link.stayed), self._count(link.values)
-        sizes = draw_siblings(count, rng, n)
+        n = len(link.stayed)
+        sizes = self._sibling_counts(rng, n, link.values)
         if not self._retention:
             return self._children(rng, link.parents, sizes, link.values)
-        sizes = np.where(link.stayed, draw_sizes(count, rng, n), sizes)
+        sizes = np.where(link.stayed, self._sizes(rng, n, link.values), sizes)
         retained = link.parents.where(~link.stayed & (rng.random(n) < self._retention))
         return Cloud.join([self._children(rng, link.parents, sizes, link.values), retained])
 
@@ -105,10 +106,10 @@ class Step:
         if self.growth <= self._retention:
             return 0
         rng, n = pilot(), 256
-        sizes = draw_siblings(self._count(self._biased.draw(rng, n, self._values)), rng, n)
+        sizes = self._sibling_counts(rng, n, self._biased.draw(rng, n, self._values))
         return float(self._survival * sizes.mean()) + self._retention
 
-    def _children(self, rng: Any, parents: Cloud, sizes: Any, values: Values) -> Cloud:
+    def _children(self, rng: Generator, parents: Cloud, sizes: Indices, values: Values) -> Cloud:
         if self._survival < 1:
             sizes = rng.binomial(sizes, self._survival)
         children = parents.repeat(sizes)
@@ -118,16 +119,22 @@ class Step:
         children.points[...] += self._displacements(rng, n, dim, values)
         return children
 
-    def _count(self, values: Values) -> Any:
+    def _sizes(self, rng: Generator, n: int, values: Values) -> Indices:
+        return draw_sizes(self._count(values), rng, n)
+
+    def _sibling_counts(self, rng: Generator, n: int, values: Values) -> Indices:
+        return draw_siblings(self._count(values), rng, n)
+
+    def _count(self, values: Values) -> Count:
         if self._marked.isdisjoint(self._cluster.count.free_symbols):
             return self._unmarked_count
         return instance(self._cluster.count, values)
 
     @cached_property
-    def _unmarked_count(self) -> Any:
+    def _unmarked_count(self) -> Count:
         return instance(self._cluster.count, self._values)
 
-    def _displacements(self, rng: Any, n: int, dim: int, values: Values) -> Floats:
+    def _displacements(self, rng: Generator, n: int, dim: int, values: Values) -> Floats:
         kernel = density(self._cluster.kernel)
         symbols = sorted(kernel.free_symbols, key=sp.default_sort_key)
         if self._marked.isdisjoint(symbols):
@@ -140,44 +147,35 @@ class Step:
         return shifts
 
 
-class NonEmptySizes(Count):
-    """The sizes of those clusters of a shot-noise G Cox process that have any points.
+class ShotNoise(Reproduction):
+    """Those clusters of a shot-noise G Cox process that have any points.
 
     A region holds finitely many such centres even for α ≥ 0. Let a centre of mean size γ bear its
     offspring at rate γ over a unit of time. The first birth then has a density proportional to
     (τ + t)**(α - 1), and given it γ is Gamma(1 - α) with rate τ + t.
     """
 
-    _alpha: float
-    _tau: float
-    _span: float
-
-    def __init__(self, alpha: float, tau: float) -> None:
-        self._init(_alpha=alpha, _tau=tau)
+    def __init__(
+        self, kernel: Expression, marks: Marks | None, values: Values, alpha: float, tau: float
+    ) -> None:
+        super().__init__(_single(kernel, marks), values)
         span = math.log1p(1 / tau)
-        self._set(
-            _span=span, mean=1 / (tau * (math.expm1(alpha * span) / alpha if alpha else span))
-        )
+        self._alpha, self._tau, self._span = alpha, tau, span
+        self.growth = 1 / (tau * (math.expm1(alpha * span) / alpha if alpha else span))
 
-    def _sample(self, rng: np.random.Generator, n: int) -> Any:
+    def _sizes(self, rng: Generator, n: int, values: Values) -> Indices:
         alpha, tau, span, level = self._alpha, self._tau, self._span, rng.random(n)
         logs = np.log1p(level * math.expm1(alpha * span)) / alpha if alpha else level * span
         first = np.minimum(tau * np.expm1(logs), 1)
         return 1 + rng.poisson(rng.gamma(1 - alpha, 1 / (tau + first)) * (1 - first))
 
-    def _sample_siblings(self, rng: np.random.Generator, n: int) -> Any:
+    def _sibling_counts(self, rng: Generator, n: int, values: Values) -> Indices:
         return rng.poisson(rng.gamma(1 - self._alpha, 1 / self._tau, n))
 
 
-class ShotNoiseStep(Step):
-    """A step that takes its kernel and marks from `cluster`, and its counts from `sizes`."""
-
-    def __init__(self, cluster: Cluster, values: Values, sizes: NonEmptySizes) -> None:
-        super().__init__(cluster, values)
-        self._sizes, self.growth = sizes, sizes.mean
-
-    def _count(self, values: Values) -> NonEmptySizes:
-        return self._sizes
+@lru_cache(maxsize=64)
+def _single(kernel: Expression, marks: Marks | None) -> Cluster:
+    return Cluster(1, kernel, marks)
 
 
 @lru_cache(maxsize=256)
@@ -186,5 +184,5 @@ def _lotteries(cluster: Cluster) -> tuple[Lottery, Lottery]:
 
 
 @lru_cache(maxsize=256)
-def _twin(kernel: Any, given: tuple[Any, ...], dim: int) -> Any:
+def _twin(kernel: Density, given: tuple[tuple[sp.Symbol, float], ...], dim: int) -> Density:
     return instance(kernel, dict(given)).prepared(DOUBLE, dim, 1)

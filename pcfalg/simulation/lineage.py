@@ -11,15 +11,16 @@ lose their correlation outside it, so it is chosen to make that loss small.
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
-from pcfalg.patterns.floats import Floats, Indices
-from pcfalg.simulation.roots import CorrelatedRoot, Draw, PoissonRoot
+from pcfalg.patterns.floats import Flags, Floats, Indices
+from pcfalg.simulation.ancestors import CorrelatedRoot, Draw, PoissonRoot
+from pcfalg.simulation.offspring import Cloud, Link
 from pcfalg.simulation.scene import Region, Scene, pilot
 from pcfalg.simulation.stages import Chain, Effort, Inflow
-from pcfalg.simulation.steps import Cloud, Link
 
 _BATCH = 2**21
 _ROUND = 500
@@ -34,7 +35,7 @@ class Trail(NamedTuple):
     links: list[Link]
 
 
-class Source:
+class Lineage:
     """A root process, and the stages that lead from it to the pattern."""
 
     def __init__(
@@ -49,7 +50,7 @@ class Source:
         self._longest = sum(stage.longest for stage in stages)
         scene.hold(self.expected, "points")
 
-    def sample(self, rng: np.random.Generator) -> Iterator[Floats]:
+    def sample(self, rng: Generator) -> Iterator[Floats]:
         if not self.expected:
             return
         region, draw = self._plan
@@ -61,7 +62,7 @@ class Source:
             for start in range(0, count, size):
                 yield from self._immigrate(rng, min(size, count - start), region)
 
-    def _grow(self, rng: np.random.Generator, draw: Draw, stages: Sequence[Chain]) -> Cloud:
+    def _grow(self, rng: Generator, draw: Draw, stages: Sequence[Chain]) -> Cloud:
         start = max((i + 1 for i, x in enumerate(stages) if isinstance(x, Inflow)), default=0)
         if start and isinstance(inflow := stages[start - 1], Inflow):
             cloud = inflow.gather(rng, lambda: self._grow(rng, draw, stages[: start - 1]))
@@ -72,7 +73,7 @@ class Source:
             cloud = stage.grow(rng, cloud)
         return cloud
 
-    def _immigrate(self, rng: Any, n: int, region: Region | None) -> Iterator[Floats]:
+    def _immigrate(self, rng: Generator, n: int, region: Region | None) -> Iterator[Floats]:
         """The families, proposed by n typical points, whose roots were not grown forwards."""
         roots, trails = self.view.uniform(rng, n), list[Trail]()
         for stage in reversed(self.stages):
@@ -89,7 +90,7 @@ class Source:
             if len(batch):
                 yield self._families(rng, trails, np.bincount(batch, minlength=n) > 0)
 
-    def _families(self, rng: np.random.Generator, trails: list[Trail], chosen: Any) -> Floats:
+    def _families(self, rng: Generator, trails: list[Trail], chosen: Flags) -> Floats:
         cloud = Cloud(np.empty((0, len(self.view.sides))), np.empty(0, np.intp))
         for stage, trail in zip(self.stages, trails, strict=True):
             tips = Cloud(trail.tips, np.arange(len(chosen))).where(chosen)
@@ -102,9 +103,9 @@ class Source:
         kept[kept] = rng.random(len(tips.points)) * sizes[kept] < 1
         return cloud.where(kept[cloud.families]).points
 
-    def _too_old(self, depths: Sequence[Indices]) -> Any:
+    def _too_old(self, depths: Sequence[Indices]) -> Flags:
         pairs = zip(self.stages, depths, strict=True)
-        return np.any([depth >= stage.horizon for stage, depth in pairs], axis=0)
+        return np.logical_or.reduce([depth >= stage.horizon for stage, depth in pairs])
 
     def _family_effort(self, depths: Sequence[Indices]) -> tuple[Floats, Floats]:
         """Roughly the largest size of each typical point's family, and the draws that it takes."""
@@ -114,7 +115,7 @@ class Source:
             peak, draws = np.maximum(peak, kin), draws + more
         return peak, draws
 
-    def _shifts(self, rng: np.random.Generator, depths: Sequence[Indices]) -> Floats:
+    def _shifts(self, rng: Generator, depths: Sequence[Indices]) -> Floats:
         """The vectors from typical points to their roots."""
         shifts = np.zeros((len(depths[0]), len(self.view.sides)))
         for stage, depth in zip(self.stages, depths, strict=True):
@@ -177,12 +178,8 @@ class Source:
         """
         rng, view, n = pilot(), self.view, math.ceil(10 / self.scene.tol)
         self.scene.spend(n * self._longest, "use a larger tol")
-        first, second = (
-            self._shifts(rng, depths)
-            for depths in zip(
-                *(stage.paired_depths(rng, 2 * n) for stage in self.stages), strict=True
-            )
-        )
+        depths = [stage.paired_depths(rng, 2 * n) for stage in self.stages]
+        first, second = (self._shifts(rng, side) for side in zip(*depths, strict=True))
         points, others = view.uniform(rng, 2 * n), view.uniform(rng, n)
         near = np.nan_to_num(root.shape.sample(rng, n, root.dim), posinf=1e100, neginf=-1e100)
 

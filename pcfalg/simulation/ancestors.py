@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.random import Generator
+from numpy.typing import ArrayLike
 
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.correlations.base import correlation_at, normalised, spectral_variances, unit_integral
@@ -13,11 +14,12 @@ from pcfalg.errors import ModelError
 from pcfalg.kernels.sampling import normal
 from pcfalg.laws.draws import Values
 from pcfalg.patterns.floats import Floats
+from pcfalg.processes.weighted import Determinantal, Permanental
 from pcfalg.simulation.projection import sample_projection
 from pcfalg.simulation.scene import Region, Scene
 from pcfalg.tape.tape import evaluate, instance
 
-Draw = Callable[[np.random.Generator], Floats]
+Draw = Callable[[Generator], Floats]
 
 
 class PoissonRoot:
@@ -32,7 +34,7 @@ class PoissonRoot:
 class CorrelatedRoot:
     """A process that is built on a correlation function R."""
 
-    def __init__(self, process: Any, values: Values, scene: Scene) -> None:
+    def __init__(self, process: Determinantal | Permanental, values: Values, scene: Scene) -> None:
         self.scene, self.dim = scene, scene.window.dim
         self.intensity = float(evaluate(process.intensity, values))
         self.alpha = float(evaluate(process.alpha, values))
@@ -42,10 +44,10 @@ class CorrelatedRoot:
         unit = evaluate(unit_integral(process.correlation, sp.Integer(self.dim)), values)
         self.integral = float(unit * self._twin.scale**self.dim)
 
-    def correlation(self, r: Any) -> Any:
+    def correlation(self, r: ArrayLike) -> Floats:
         return correlation_at(self._twin, DOUBLE, np.asarray(r, float), self.dim)
 
-    def frequencies(self, rng: np.random.Generator, n: int) -> Floats:
+    def frequencies(self, rng: Generator, n: int) -> Floats:
         """Draws from the spectral density of R, in angular frequency."""
         variances = spectral_variances(self._twin, rng, n, self.dim)
         return normal(rng, n, self.dim, np.sqrt(variances) / self._twin.scale)
@@ -61,7 +63,7 @@ class PermanentalRoot(CorrelatedRoot):
     are exact, and its fourth moments put g within 3 / (4αM) of that for Gaussian fields.
     """
 
-    def __init__(self, process: Any, values: Values, scene: Scene) -> None:
+    def __init__(self, process: Permanental, values: Values, scene: Scene) -> None:
         super().__init__(process, values, scene)
         if not math.isclose(2 * self.alpha, round(2 * self.alpha)):
             raise ModelError(
@@ -78,7 +80,7 @@ class PermanentalRoot(CorrelatedRoot):
         self.scene.hold(candidates, "candidates for the points of a permanental process")
         precision = np.float32 if region.sides.max() < 1e4 * self._twin.scale else np.float64
 
-        def draw(rng: np.random.Generator) -> Floats:
+        def draw(rng: Generator) -> Floats:
             points = region.uniform(rng, rng.poisson(candidates))
             places = np.column_stack([points - region.lower, np.ones(len(points))])
             blocks = np.array_split(places.astype(precision), 1 + len(points) * waves // 2**16)
@@ -108,7 +110,7 @@ class DeterminantalRoot(CorrelatedRoot):
             "use a smaller window or a larger tol",
         )
 
-        def chance(k: Any) -> Any:
+        def chance(k: Floats) -> Floats:
             return intensity * self.integral * self.shape.transform(DOUBLE, k, self.dim)
 
         spacing = 2 * np.pi / sides
@@ -118,7 +120,7 @@ class DeterminantalRoot(CorrelatedRoot):
         lattice = np.indices(2 * limits + 1).reshape(self.dim, -1).T - limits
         chances = chance(np.linalg.norm(lattice * spacing, axis=1))
 
-        def one(rng: np.random.Generator) -> Floats:
+        def one(rng: Generator) -> Floats:
             rare = np.rint(self.frequencies(rng, rng.poisson(mean)) / spacing)
             rare = np.unique(rare[(np.abs(rare) > limits).any(axis=1)], axis=0)
             modes = np.concatenate([lattice[rng.random(len(chances)) < chances], rare])
@@ -141,7 +143,7 @@ class DeterminantalRoot(CorrelatedRoot):
         return np.maximum(sides + margin, _first(lambda period: images(period) <= tol, scale))
 
 
-def _first(holds: Callable[[float], Any], start: float) -> float:
+def _first(holds: Callable[[float], bool], start: float) -> float:
     """To within 5%, the least value from `start` on at which a monotone test holds."""
     for factor in (2, 1.05):
         while not holds(start * factor):
