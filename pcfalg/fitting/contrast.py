@@ -1,15 +1,16 @@
 """The estimate from the data, and the model's curve with which it is compared."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Values
 from pcfalg.estimators import estimate
+from pcfalg.estimators.pair_sums import stoyan_bandwidth
 from pcfalg.fitting.settings import Settings
 from pcfalg.patterns import PointPattern
-from pcfalg.patterns.floats import Floats
+from pcfalg.patterns.floats import Floats, Indices
 
 KFunction = Callable[[Floats], Floats]
 
@@ -33,14 +34,14 @@ class Contrast:
         self.K = estimate.K(pattern, self.r, settings.correction)
         self.observed, self._unit = self.K, self.poisson(settings.rmax)
         if settings.summary == "pcf":
-            bandwidth = 0.15 * pattern.intensity ** (-1 / pattern.window.dim)
+            bandwidth = stoyan_bandwidth(pattern)
             self.observed = estimate.pcf(pattern, self.r, settings.correction, bandwidth=bandwidth)
             self._unit = 1.0
             self._prepare_blur(bandwidth)
         self._powers = self._power(self.observed)
         self._outline_weights = np.gradient(_OUTLINE) / DISTANCES
 
-    def poisson(self, r: Any) -> Any:
+    def poisson(self, r: Values) -> Values:
         """The K function of a Poisson process."""
         dim = self.pattern.window.dim
         return DOUBLE.ball_volume(dim) * r**dim
@@ -50,7 +51,7 @@ class Contrast:
         """The most neighbours that a point has in excess of a Poisson process's."""
         return float(self.pattern.intensity * np.max(self.K - self.poisson(self.r)))
 
-    def curve(self, K: KFunction, chosen: Any = slice(None)) -> Floats:
+    def curve(self, K: KFunction, chosen: Indices | slice = slice(None)) -> Floats:
         """What the estimator should give at the chosen distances, for a model with this K."""
         if self.settings.summary == "K":
             return K(self.r[chosen])

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 
-from pcfalg.fitting.evidence import departs_from_poisson
+from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.search import Objective
 from pcfalg.fitting.solution import LARGEST_WHOLE, Solution
-from pcfalg.patterns.floats import Floats
+from pcfalg.patterns.floats import Flags, Floats
+from pcfalg.patterns.geometry import boundary_density
 from pcfalg.processes.base import Process
 from pcfalg.tape.tape import evaluate
 
@@ -23,6 +23,10 @@ _FLAT = 1e-6
 """The slope of the residuals, relative to the steepest, that is lost in rounding."""
 _SHALLOW = 0.05
 """The change in the curve for a unit step, relative to the misfit, that says next to nothing."""
+_DATA_SCORE = 3.5
+"""Uniform points reach this, at some distance, in one or two patterns of a hundred."""
+_MODEL_SCORE = 2.5
+"""The peaks in the K of a lattice stand out, but no cluster model follows them."""
 
 
 class Finding(NamedTuple):
@@ -48,7 +52,11 @@ def diagnose(model: Process, solution: Solution, fitted_K: Floats) -> tuple[Find
 
 def _featureless(solution: Solution, fitted_K: Floats) -> Iterator[Finding]:
     space, contrast = solution.objective.space, solution.objective.contrast
-    if not space.free or departs_from_poisson(contrast, fitted_K):
+    if not space.free:
+        return
+    observed, fitted = _scores(contrast, contrast.K), _scores(contrast, fitted_K)
+    both_stand_out = (np.abs(observed) > _DATA_SCORE) & (np.sign(observed) * fitted > _MODEL_SCORE)
+    if both_stand_out.any():
         return
     poisson = contrast.poisson(contrast.r)
     feature = "regularity" if np.sum(fitted_K - poisson) < 0 else "clustering"
@@ -59,6 +67,22 @@ def _featureless(solution: Solution, fitted_K: Floats) -> Iterator[Finding]:
         f"{contrast.settings.rmax:.3g}, so the values of {_listed(space.symbols)} mean little. "
         "Fit pa.Poisson, another kind of model, or a larger pattern.",
     )
+
+
+def _scores(contrast: Contrast, K: Floats) -> Floats:
+    """K as a standard normal score, were the points independent and uniform.
+
+    The count of close pairs is then nearly Poisson, and is scored by its signed root deviance.
+    Its variance is inflated by the edge weights, and by the pairs that share a point near the edge.
+    """
+    n, window, positive = len(contrast.pattern), contrast.pattern.window, contrast.r > 0
+    r, volume = contrast.r[positive], contrast.poisson(contrast.r[positive])
+    pairs = n * (n - 1) / 2 * volume / window.volume
+    rim = r * boundary_density(window)
+    variance = (1 + rim / 4) / pairs + rim / (4 * n)
+    ratio = np.maximum(K[positive] / volume, 1e-300)
+    deviance = 2 * np.maximum(ratio * np.log(ratio) - ratio + 1, 0)
+    return np.sign(ratio - 1) * np.sqrt(deviance / variance)
 
 
 def _boundaries(solution: Solution) -> Iterator[Finding]:
@@ -100,7 +124,7 @@ def _flat_directions(solution: Solution) -> Iterator[Finding]:
         # How far each symbol moves, tied ones included, along the directions that change little.
         moves = slopes[:count] @ directions.T
 
-        def moved(chosen: NDArray[np.bool_], share: float) -> set[sp.Symbol]:
+        def moved(chosen: Flags, share: float) -> set[sp.Symbol]:
             sizes = np.linalg.norm(moves[:, chosen], axis=1)
             least = share * min(sizes.max(), 1)
             return {symbol for symbol, size in zip(space.axes, sizes, strict=True) if size > least}

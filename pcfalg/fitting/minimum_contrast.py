@@ -1,19 +1,20 @@
 """The entry point: check the request, solve it, and say what is wrong with the answer."""
 
-import warnings
 from collections.abc import Mapping
 
 import sympy as sp
 
-from pcfalg.errors import InputError, ModelError
+from pcfalg.errors import ModelError
 from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.diagnosis import diagnose
 from pcfalg.fitting.result import Fit
 from pcfalg.fitting.settings import checked_settings
 from pcfalg.fitting.solution import compile_K, solve
-from pcfalg.fitting.tables import BySymbol
+from pcfalg.fitting.symbol_tables import BySymbol
 from pcfalg.patterns import PointPattern
+from pcfalg.patterns.cautions import warn
 from pcfalg.patterns.floats import Floats
+from pcfalg.patterns.pattern import require_pattern
 from pcfalg.processes.base import Process, process
 from pcfalg.records.scalars import Scalar
 
@@ -72,17 +73,7 @@ def fit(
     0.01
     """
     family = _in_the_space_of(pattern, process(model, "model"))
-    settings = checked_settings(
-        family,
-        pattern,
-        start=start,
-        summary=summary,
-        q=q,
-        p=p,
-        rmin=rmin,
-        rmax=rmax,
-        correction=correction,
-    )
+    settings = checked_settings(family, pattern, start, summary, q, p, rmin, rmax, correction)
     evaluator, contrast = compile_K(family), Contrast(pattern, settings)
     solution = solve(family, evaluator, contrast)
     params = solution.params
@@ -93,22 +84,13 @@ def fit(
     findings = diagnose(family, solution, K(contrast.r))
     result = Fit(BySymbol(params), contrast.value(K), pattern, settings, family, findings)
     if result.warnings:
-        warnings.warn(" ".join(result.warnings), UserWarning, stacklevel=2)
+        warn(" ".join(result.warnings))
     return result
 
 
 def _in_the_space_of(pattern: PointPattern, model: Process) -> Process:
     """The model in the dimension of the pattern, once the two are known to make a fit."""
-    if not isinstance(pattern, PointPattern):
-        raise InputError(
-            f"pattern must be a PointPattern; got {type(pattern).__name__}. "
-            "Make one with pa.PointPattern(points, window) or pa.read_points."
-        )
-    if len(pattern) < 2:
-        raise InputError(
-            f"pattern must have at least 2 points for a fit; got {len(pattern)}. "
-            "Observe or simulate a larger window."
-        )
+    require_pattern(pattern, "a fit")
     dim = pattern.window.dim
     if model.dim.is_Symbol:
         model = model.subs({model.dim: dim})

@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
+import numpy as np
 import sympy as sp
 
-from pcfalg.fitting import bootstrap
+from pcfalg.errors import InputError, ModelError
+from pcfalg.evaluation.evaluator import Evaluator
 from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.diagnosis import NOT_IDENTIFIED, Finding
-from pcfalg.fitting.settings import Settings
-from pcfalg.fitting.solution import whole_symbols
-from pcfalg.fitting.tables import Row, as_markdown, as_text
+from pcfalg.fitting.settings import Settings, number
+from pcfalg.fitting.solution import compile_K, solve, whole_symbols
+from pcfalg.fitting.symbol_tables import Intervals, Row, as_markdown, as_text
 from pcfalg.patterns import PointPattern
+from pcfalg.patterns.base import Settled
+from pcfalg.patterns.cautions import warn
 from pcfalg.processes.base import Process
-from pcfalg.simulation.replicates import Seed, Workers
+from pcfalg.simulation.replicates import Seed, Workers, replicate_count, run
+from pcfalg.simulation.sampler import Sampler
+from pcfalg.simulation.scene import Scene
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
-class Fit:
+class Fit(Settled):
     """A model fitted to a pattern, from `fit`. It prints as a table.
 
     Attributes
@@ -75,29 +82,9 @@ class Fit:
         """
         return tuple(finding.message for finding in self._findings)
 
-    @property
-    def free_symbols(self) -> frozenset[sp.Symbol]:
-        """Empty, since every symbol has its estimate.
-
-        >>> pattern = pa.PointPattern([1, 2, 3], pa.Box(0, 6))
-        >>> pa.fit(pa.Poisson(sp.Symbol("rho"), dim=1), pattern).free_symbols
-        frozenset()
-        """
-        return frozenset()
-
-    def subs(self, mapping: Mapping[Any, Any]) -> Fit:
-        """The fit itself, since no symbol is free.
-
-        >>> rho = sp.Symbol("rho")
-        >>> fit = pa.fit(pa.Poisson(rho, dim=1), pa.PointPattern([1, 2, 3], pa.Box(0, 6)))
-        >>> fit.subs({rho: 2}) is fit
-        True
-        """
-        return self
-
     def intervals(
         self, level: float = 0.95, *, n_sim: int = 199, rng: Seed = None, workers: Workers = 1
-    ) -> bootstrap.Intervals:
+    ) -> Intervals:
         """Percentile intervals from a parametric bootstrap.
 
         The fitted model is simulated in the same window, and each pattern is fitted with the same
@@ -127,18 +114,21 @@ class Fit:
         >>> lower < 0.02 < upper
         True
         """
+        if not 0 < (level := number(level, "level")) < 1:
+            raise InputError(f"level must be between 0 and 1, such as 0.95; got {level:g}.")
+        n_sim, draw = replicate_count(n_sim, 2), Sampler(self.model, Scene(self.pattern.window))
+        task = partial(_refit, draw, self._family, compile_K(self._family), self.settings)
+        results = run(task, n_sim, rng=rng, workers=workers, description="Bootstrap")
+        fits = [values for values in results if values is not None]
+        _check_replicates(len(fits), n_sim, level)
+        # The k-th smallest of n replicates estimates the quantile k / (n + 1).
+        ends = np.quantile(fits, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
         unidentified = {x for f in self._findings if f.label == NOT_IDENTIFIED for x in f.symbols}
-        return bootstrap.intervals(
-            self._family,
-            self.model,
-            self.pattern.window,
-            self.settings,
-            unidentified,
-            level=level,
-            n_sim=n_sim,
-            rng=rng,
-            workers=workers,
-        )
+        found = {
+            symbol: (-math.inf, math.inf) if symbol in unidentified else (float(low), float(high))
+            for symbol, low, high in zip(self.params, *ends, strict=True)
+        }
+        return Intervals(found, level)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the estimate, the fitted model and a Poisson process, over the fitted distances.
@@ -205,4 +195,34 @@ class Fit:
             f"{settings.summary} with the {settings.correction} correction, "
             f"{settings.rmin:.4g} ≤ r ≤ {settings.rmax:.4g}, "
             f"q = {settings.q:g}, p = {settings.p:g}; contrast {self.contrast:.3g}"
+        )
+
+
+def _refit(
+    draw: Sampler, family: Process, K: Evaluator, settings: Settings, rng: np.random.Generator
+) -> list[float] | None:
+    """The estimates from one simulated pattern, if it can be fitted."""
+    if len(pattern := draw(rng)) < 2:
+        return None
+    try:
+        return list(solve(family, K, Contrast(pattern, settings)).params.values())
+    except ModelError:
+        return None
+
+
+def _check_replicates(fitted: int, n_sim: int, level: float) -> None:
+    if fitted < 2:
+        raise ModelError(
+            f"Only {fitted} of {n_sim} simulated patterns could be fitted. The others had under "
+            "2 points, or an intensity that the model cannot have. Fit a larger pattern."
+        )
+    if fitted < n_sim:
+        warn(
+            f"{n_sim - fitted} of {n_sim} simulated patterns could not be fitted and are left "
+            "out, so the intervals may be too narrow."
+        )
+    if fitted < (needed := math.ceil(2 / (1 - level) - 1 - 1e-9)):
+        warn(
+            f"{fitted} fits are too few for level={level:g}, so the intervals are too narrow. "
+            f"Raise n_sim to at least {needed}."
         )

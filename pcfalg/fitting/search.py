@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,11 @@ import numpy as np
 from pcfalg.errors import Error, ModelError
 from pcfalg.evaluation.evaluator import Evaluator
 from pcfalg.fitting.contrast import Contrast
-from pcfalg.fitting.space import Point, Space
-from pcfalg.fitting.squares import least_squares
+from pcfalg.fitting.space import Parameters, ParameterSpace
 from pcfalg.patterns.floats import Floats
 from pcfalg.records.node import names
 
+_STEP = 1e-6
 _EVALUATIONS_PER_PARAMETER = 100
 _CUSHIONS = (1e-2, 3e-4, 1e-5)
 """The margins within which walls push back. A descent slides along each, then tries a thinner."""
@@ -29,11 +30,11 @@ class Minimum(NamedTuple):
 class Objective:
     """The residuals of a contrast, as a function of the coordinates of a space."""
 
-    def __init__(self, space: Space, contrast: Contrast, K: Evaluator) -> None:
+    def __init__(self, space: ParameterSpace, contrast: Contrast, K: Evaluator) -> None:
         self.space, self.contrast, self.K = space, contrast, K
         self.refusal = ""
 
-    def point(self, x: Floats) -> Point:
+    def point(self, x: Floats) -> Parameters:
         point = self.space.point(x)
         assert point is not None
         return point
@@ -43,7 +44,7 @@ class Objective:
         point = self.space.point(x)
         return None if point is None else self.residuals_at(point, outline)
 
-    def residuals_at(self, point: Point, outline: bool) -> Floats | None:
+    def residuals_at(self, point: Parameters, outline: bool) -> Floats | None:
         try:
             gaps = self.contrast.residuals(lambda r: self.K(r, *point.values), outline)
         except Error as refusal:
@@ -91,13 +92,13 @@ def _trials(objective: Objective, count: int) -> list[Floats]:
 
 def _descend(objective: Objective, x: Floats, outline: bool) -> Minimum:
     for cushion in _CUSHIONS[:2] if outline else _CUSHIONS:
-        x, converged = _least_squares(objective, x, outline, cushion)
+        x, converged = _slide(objective, x, outline, cushion)
         if min(objective.point(x).margins, default=1) >= 2 * cushion:
             break
     return Minimum(objective.cost(x, outline), x, converged)
 
 
-def _least_squares(
+def _slide(
     objective: Objective, origin: Floats, outline: bool, cushion: float
 ) -> tuple[Floats, bool]:
     space, first = objective.space, objective.residuals(origin, outline)
@@ -112,7 +113,7 @@ def _least_squares(
         depth = math.fsum(max(0, cushion - margin) for margin in point.margins)
         return np.concatenate([gaps / size, [depth * math.sqrt(10 / cushion)]])
 
-    step, converged = least_squares(
+    step, converged = _least_squares(
         residuals,
         np.minimum(space.lower - origin, -1e-9),
         np.maximum(space.upper - origin, 1e-9),
@@ -120,6 +121,72 @@ def _least_squares(
         evaluations=30 if outline else _EVALUATIONS_PER_PARAMETER * len(origin),
     )
     return origin + step, converged
+
+
+class _Barred(Exception):
+    """A step has left the box, or the part of it in which the residuals exist."""
+
+
+def _least_squares(
+    residuals: Callable[[Floats], Floats | None],
+    lower: Floats,
+    upper: Floats,
+    tolerance: float,
+    evaluations: int,
+) -> tuple[Floats, bool]:
+    """A local minimum, by descent from 0 in steps of about 1, and whether the descent converged.
+
+    MINPACK has little overhead but knows no bounds. If it meets one, SciPy's reflective method
+    starts afresh.
+    """
+    from scipy import optimize
+
+    @lru_cache(maxsize=len(lower) + 2)
+    def at(*x: float) -> Floats | None:
+        inside = all(a <= b <= c for a, b, c in zip(lower, x, upper, strict=True))
+        return residuals(np.array(x)) if inside else None
+
+    def strictly(x: Floats) -> Floats:
+        if (values := at(*x)) is None:
+            raise _Barred
+        return values
+
+    def jacobian(x: Floats) -> Floats:
+        """Forward differences, or backward ones where the way forward is barred."""
+        here = strictly(x)
+        rows = np.zeros((len(x), len(here)))
+        for i in range(len(x)):
+            for step in (_STEP, -_STEP):
+                if (moved := at(*x[:i], x[i] + step, *x[i + 1 :])) is not None:
+                    rows[i] = (moved - here) / step
+                    break
+        return rows.T
+
+    origin = np.zeros(len(lower))
+    barred = np.full_like(strictly(origin), np.inf)
+    try:
+        x, *_, status = optimize.leastsq(
+            strictly,
+            origin,
+            Dfun=jacobian,
+            full_output=True,
+            ftol=tolerance,
+            maxfev=evaluations,
+            factor=1,
+            diag=np.ones(len(origin)),
+        )
+        return x, status != 5  # MINPACK's code for too many evaluations
+    except _Barred:
+        result = optimize.least_squares(
+            lambda x: barred if (values := at(*x)) is None else values,
+            origin,
+            jacobian,
+            bounds=(lower, upper),
+            ftol=tolerance,
+            gtol=1e-12,
+            max_nfev=evaluations,
+        )
+        return result.x, result.status > 0
 
 
 def _polish(objective: Objective, x: Floats) -> Minimum:

@@ -3,18 +3,17 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 
-from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError
 from pcfalg.patterns import PointPattern
+from pcfalg.patterns.geometry import usual_reach
 from pcfalg.patterns.pattern import as_lengths
 from pcfalg.patterns.times import is_time
 from pcfalg.processes.base import Process
 from pcfalg.records.node import check_names, names
-from pcfalg.records.scalars import is_scalar
+from pcfalg.records.scalars import Scalar, is_scalar
 
 
 @dataclass(frozen=True)
@@ -38,19 +37,22 @@ class Settings:
 def checked_settings(
     model: Process,
     pattern: PointPattern,
-    *,
-    start: Any,
-    summary: Any,
-    q: Any,
-    p: Any,
-    rmin: Any,
-    rmax: Any,
+    start: object,
+    summary: str,
+    q: float,
+    p: float,
+    rmin: float,
+    rmax: float | None,
     correction: str,
 ) -> Settings:
     if not isinstance(summary, str) or summary not in ("K", "pcf", "g"):
         raise InputError(f'summary must be "K" or "pcf"; got {summary!r}.')
     q, p, rmin = number(q, "q"), number(p, "p"), _length(rmin, "rmin", pattern)
-    rmax = _default_rmax(pattern) if rmax is None else _length(rmax, "rmax", pattern)
+    if rmax is None:
+        rmax = usual_reach(
+            pattern.window, pattern.intensity, 100 if pattern.window.dim == 1 else 1000
+        )
+    rmax = _length(rmax, "rmax", pattern)
     for name, power in (("q", q), ("p", p)):
         if power <= 0:
             raise InputError(f"The power {name} must be above 0; got {power:g}.")
@@ -65,7 +67,7 @@ def checked_settings(
     return Settings(summary, q, p, rmin, rmax, correction, _checked_start(model, start, pattern))
 
 
-def number(value: Any, name: str) -> float:
+def number(value: Scalar, name: str) -> float:
     try:
         if is_scalar(value) and not is_time(value) and math.isfinite(value):
             return float(value)
@@ -74,22 +76,13 @@ def number(value: Any, name: str) -> float:
     raise InputError(f"{name} must be one finite number; got {value!r}.")
 
 
-def _length(value: Any, name: str, pattern: PointPattern) -> float:
+def _length(value: Scalar, name: str, pattern: PointPattern) -> float:
     """A number, which may be given as a duration."""
     return number(as_lengths(value, name, pattern)[()] if is_time(value) else value, name)
 
 
-def _default_rmax(pattern: PointPattern) -> float:
-    """A quarter of the window, or the radius that holds 1000 points; on the line, 100."""
-    dim = pattern.window.dim
-    volume = (100 if dim == 1 else 1000) / pattern.intensity
-    return float(
-        min(pattern.window.sides.min() / 4, (volume / DOUBLE.ball_volume(dim)) ** (1 / dim))
-    )
-
-
 def _checked_start(
-    model: Process, start: Any, pattern: PointPattern
+    model: Process, start: object, pattern: PointPattern
 ) -> tuple[tuple[sp.Symbol, float], ...]:
     if start is None:
         return ()

@@ -11,7 +11,7 @@ from pcfalg.evaluation.evaluator import Evaluator
 from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.roles import plausible_ranges
 from pcfalg.fitting.search import Minimum, Objective, minimise
-from pcfalg.fitting.space import Space, parameters_of, rules_of
+from pcfalg.fitting.space import ParameterSpace, parameters_of, rules_of
 from pcfalg.processes.base import Process
 from pcfalg.records.node import names
 
@@ -51,7 +51,9 @@ def solve(model: Process, K: Evaluator, contrast: Contrast) -> Solution:
         if numbers not in solutions:
             held = dict(zip(whole, map(float, numbers), strict=True))
             try:
-                objective = Objective(Space(model, intensity, ranges, held, start), contrast, K)
+                objective = Objective(
+                    ParameterSpace(model, intensity, ranges, held, start), contrast, K
+                )
                 solutions[numbers] = Solution(objective, minimise(objective))
             except ModelError as problem:
                 solutions[numbers] = problem

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.fitting.axes import axes_of
+from pcfalg.arithmetic.interface import Values
+from pcfalg.fitting.coordinates import axes_of, crossings
 from pcfalg.fitting.roles import Ranges
-from pcfalg.fitting.roots import crossings
 from pcfalg.patterns.floats import Floats
+from pcfalg.patterns.geometry import golden_steps
 from pcfalg.processes.base import Process
 from pcfalg.records.conditions import Condition, assumed
 from pcfalg.records.node import conditions
@@ -19,10 +20,10 @@ from pcfalg.records.scalars import symbols_of
 from pcfalg.tape.outputs import ScalarFunction
 from pcfalg.tape.tape import Tape, function_of
 
-Values = Mapping[sp.Symbol, float]
+Assignment = Mapping[sp.Symbol, float]
 
 
-class Point(NamedTuple):
+class Parameters(NamedTuple):
     """A value for every symbol, and the room that each wall leaves, from 0 to 1."""
 
     values: list[float]
@@ -47,14 +48,14 @@ def rules_of(model: Process) -> list[Condition]:
     return list(dict.fromkeys([*conditions(model), *declared]))
 
 
-class Space:
+class ParameterSpace:
     """Coordinates for the symbols that are neither held nor set by an equation.
 
     The rules for one such symbol alone make its axis. The other inequalities are the `walls`.
     """
 
     def __init__(
-        self, model: Process, intensity: float, ranges: Ranges, held: Values, start: Values
+        self, model: Process, intensity: float, ranges: Ranges, held: Assignment, start: Assignment
     ) -> None:
         self.symbols, self.start = parameters_of(model), start
         rules = [rule for rule in rules_of(model) if rule.relation != "whole"]
@@ -76,7 +77,7 @@ class Space:
         self.walls = [rule for rule in joint if rule.relation != "==" and rule.symbols - set(held)]
         self._gauges = [self._gauge(rule) for rule in self.walls]
 
-    def point(self, x: Sequence[float] | Floats) -> Point | None:
+    def point(self, x: Sequence[float] | Floats) -> Parameters | None:
         """The parameters at these coordinates; None if the model does not exist there."""
         values, slots = self._run(x)
         if not all(rule.holds(slots[a], slots[b]) for rule, a, b in self._checks):
@@ -85,7 +86,7 @@ class Space:
             abs(slots[value] - slots[bound]) / (floor + sum(abs(slots[i]) for i in terms) or 1)
             for value, bound, terms, floor in self._gauges
         ]
-        return Point(values, margins) if math.isfinite(sum(values)) else None
+        return Parameters(values, margins) if math.isfinite(sum(values)) else None
 
     def is_moderate(self, x: Floats) -> bool:
         """Whether the model exists there, with even the tied symbols inside their limits."""
@@ -107,7 +108,7 @@ class Space:
         )
         return min(broken, default="")
 
-    def coordinates(self, point: Point) -> Floats:
+    def coordinates(self, point: Parameters) -> Floats:
         """Those of all the symbols that have an axis, tied ones included."""
         values = dict(zip(self.symbols, point.values, strict=True))
         return np.array([axis.coordinate(values[symbol]) for symbol, axis in self.axes.items()])
@@ -119,7 +120,8 @@ class Space:
             for symbol, (_, axis) in zip(self.free, self._places, strict=True)
         ]
         low, high = np.reshape(spans, (-1, 2)).T
-        shares = _even_sequence(count if (low < high).any() else 1, len(spans))
+        steps = np.arange(count if (low < high).any() else 1)
+        shares = (0.5 + np.outer(steps, golden_steps(len(spans)))) % 1
         return np.clip(low + shares * (high - low), self.lower, self.upper)
 
     def _limits(self, symbol: sp.Symbol) -> tuple[float, float]:
@@ -130,7 +132,7 @@ class Space:
             return min(low, x - 1), max(high, x + 1)
         return low, high
 
-    def _run(self, x: Sequence[float] | Floats) -> tuple[list[float], list[Any]]:
+    def _run(self, x: Sequence[float] | Floats) -> tuple[list[float], list[float]]:
         values = self._typical.copy()
         for (index, axis), coordinate in zip(self._places, x, strict=True):
             values[index] = axis.value(coordinate)
@@ -166,7 +168,7 @@ class Space:
                 yield min(options, key=lambda option: option[0])[1]
                 settled |= rule.symbols
 
-    def _awkwardness(self, formula: ScalarFunction, index: int) -> tuple[Any, ...]:
+    def _awkwardness(self, formula: ScalarFunction, index: int) -> tuple[int, ...]:
         """Least for an unbounded factor; empty for a symbol that cancels."""
         symbol, middle = self.symbols[index], self._typical[index]
         with np.errstate(all="ignore"):
@@ -177,7 +179,7 @@ class Space:
         return self.axes[symbol].bounded, curved, none != 0, symbol in self.start, -index
 
     def _solve(self, tie: Tie, values: Sequence[float]) -> float:
-        def function(x: Any) -> Any:
+        def function(x: Values) -> Values:
             return _at(tie.formula, values, tie.place, x)
 
         # Nearly every equation is linear in its symbol.
@@ -192,13 +194,5 @@ class Space:
         return math.nan
 
 
-def _at(formula: ScalarFunction, values: Sequence[float], index: int, x: Any) -> Any:
+def _at(formula: ScalarFunction, values: Sequence[float], index: int, x: Values) -> Values:
     return formula(DOUBLE, *map(np.float64, (*values[:index], x, *values[index + 1 :])))
-
-
-def _even_sequence(count: int, dim: int) -> Floats:
-    """An additive recurrence in the unit cube, on the powers of the generalised golden ratio."""
-    ratio = 2.0
-    for _ in range(30):
-        ratio = (1 + ratio) ** (1 / (dim + 1))
-    return np.asarray(0.5 + np.outer(np.arange(count), ratio ** -np.arange(1.0, dim + 1))) % 1

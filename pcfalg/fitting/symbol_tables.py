@@ -33,6 +33,18 @@ class BySymbol(Mapping[sp.Symbol, Value]):
         return repr(self._items)
 
 
+class Intervals(BySymbol[tuple[float, float]]):
+    """A read-only mapping from each symbol to (lower, upper). In a notebook it is a table."""
+
+    def __init__(self, items: Mapping[sp.Symbol, tuple[float, float]], level: float) -> None:
+        super().__init__(items)
+        self._level = level
+
+    def _repr_markdown_(self) -> str:
+        headings = [f"{50 * (1 + side * self._level):g}%" for side in (-1, 1)]
+        return as_markdown(headings, [(x, [f"{end:.4g}" for end in self[x]]) for x in self])
+
+
 def as_text(headings: Sequence[str], rows: Sequence[Row]) -> str:
     lines = [["parameter", *headings], *([symbol.name, *cells] for symbol, cells in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

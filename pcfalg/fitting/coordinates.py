@@ -4,15 +4,15 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Values
 from pcfalg.errors import ModelError
 from pcfalg.fitting.roles import Ranges, Role, Slot, slots_in
-from pcfalg.fitting.roots import crossings
+from pcfalg.patterns.floats import Floats
 from pcfalg.records.conditions import Condition
 from pcfalg.records.node import Node
 from pcfalg.records.scalars import symbols_of
@@ -20,6 +20,9 @@ from pcfalg.tape.tape import function_of
 
 _INSET = 1e-7
 """How far the search keeps from the ends of a bounded axis, at which the model may not exist."""
+_MAGNITUDES = np.logspace(-60, 60, 481)
+_GRID = np.concatenate([-_MAGNITUDES[::-1], [0], _MAGNITUDES])
+_FRACTIONS = np.linspace(0, 1, 65)
 
 
 @dataclass(frozen=True)
@@ -172,14 +175,35 @@ def _solutions(
 
 def _along(
     value: sp.Expr, symbol: sp.Symbol, known: Mapping[sp.Symbol, float]
-) -> Callable[[Any], Any]:
+) -> Callable[[Values], Values]:
     """`value` as a function of one symbol, with the others at their known values."""
     if value == symbol or value.is_Number:
         return lambda x: x if value == symbol else float(value)
     formula = function_of(value, (symbol, *known))
 
-    def function(x: Any) -> Any:
+    def function(x: Values) -> Values:
         with np.errstate(all="ignore"):
             return formula(DOUBLE, np.float64(x), *map(np.float64, known.values()))
 
     return function
+
+
+def crossings(function: Callable[[Floats], Floats], level: float = 0) -> list[float]:
+    """Where a vectorised function passes `level` or jumps over it, in increasing order."""
+
+    def sides(x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.sign(function(x) - level + 0 * x)
+
+    def narrow(low: float, high: float) -> float:
+        for _ in range(9):
+            x = low + (high - low) * _FRACTIONS
+            side = sides(x)
+            change = max(1, int(np.argmax(side != side[0])))
+            low, high = x[change - 1], x[change]
+        return float(high)
+
+    side = sides(_GRID)
+    touches = (side[1:-1] == 0) & (np.abs(side[:-2] * side[2:]) == 1)
+    passes = np.flatnonzero(side[:-1] * side[1:] < 0)
+    return sorted([*_GRID[1:-1][touches].tolist(), *(narrow(*_GRID[i : i + 2]) for i in passes)])
