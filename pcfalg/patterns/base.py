@@ -46,7 +46,7 @@ class Window(Spatial):
     """Where points were looked for: a closed region in the box from `lower` to `upper`.
 
     A kind of window states its volume and which points it holds. Whatever else depends on its
-    shape is in `geometry`.
+    shape is in `geometry`, and samplers fill the whole box.
     """
 
     lower: tuple[float, ...]

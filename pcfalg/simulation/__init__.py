@@ -1,4 +1,9 @@
-"""Samplers for the processes, and the tests that compare patterns with formulas."""
+"""Samplers for the processes, and the tests that compare patterns with formulas.
+
+`genealogy` splits a process into independent lineages. Each is a root process (`ancestors`) and
+the `stages` that its points go through, which repeat one step of reproduction (`offspring`).
+`lineage` draws those of its points that fall in the `scene`, and `sampler` joins them.
+"""
 
 from pcfalg.simulation.envelopes import envelope
 from pcfalg.simulation.sampler import simulate
