@@ -2,20 +2,22 @@
 
 import math
 from functools import cache
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from pcfalg.arithmetic.interface import Array, Values
 
-def scipy_special() -> Any:
+
+def scipy_special() -> ModuleType:
     """Imported on first use: it would be a third of the import time of the whole package."""
     from scipy import special
 
     return special
 
 
-def rising(x: Any, s: Any) -> Any:
+def rising(x: Values, s: Values) -> Values:
     """Γ(x + s) / Γ(x). SciPy's `poch` loses three digits for x in the thousands."""
     if np.ndim(x) or x < 100 or abs(s) > x / 4:
         return scipy_special().poch(x, s)
@@ -27,15 +29,15 @@ def rising(x: Any, s: Any) -> Any:
     return x**s * math.exp(rest)
 
 
-def _series(order: float, quarter: Any) -> Any:
+def _series(order: float, quarter: Array) -> Array:
     """1 - wave(order, x) for x² / 4 = quarter ≤ order + 1."""
-    total = 0.0
+    total = np.zeros_like(quarter, float)
     for j in range(18, 0, -1):
         total = quarter / (j * (order + j)) * (1 - total)
     return total
 
 
-def wave(order: float, x: Any) -> Any:
+def wave(order: float, x: Array) -> Array:
     """Γ(order + 1) (2/x)**order J_order(x), which is 1 at 0."""
     x = np.abs(x)
     if order in (-0.5, 0):
@@ -54,11 +56,11 @@ def wave(order: float, x: Any) -> Any:
     return values
 
 
-def _front(order: float, x: Any) -> Any:
+def _front(order: float, x: Array) -> Array:
     return np.exp(math.lgamma(order + 1) + order * np.log(2 / x))
 
 
-def wave_drop(order: float, x: Any) -> Any:
+def wave_drop(order: float, x: Array) -> Array:
     """1 - wave(order, x)."""
     near = x * x <= 4 * (order + 1)
     values = np.empty(np.shape(x))
@@ -66,7 +68,7 @@ def wave_drop(order: float, x: Any) -> Any:
     return values
 
 
-def damped_wave(order: float, x: Any) -> Any:
+def damped_wave(order: float, x: Array) -> Array:
     """exp(-x) wave(order, ix)."""
     near = x * x <= 4 * (order + 1)
     far = np.where(near, 1.0, x)
@@ -77,14 +79,14 @@ def damped_wave(order: float, x: Any) -> Any:
 
 
 @cache
-def _asymptotic(order: float) -> Any:
+def _asymptotic(order: float) -> Array:
     """The coefficients of x**(-order - 1/2 - j) in `hankel`. They end for odd 2·order."""
     j = np.arange(1, 1 + (int(order + 0.5) if order % 1 else 24))
     front = math.gamma(order + 1) * 2**order * math.sqrt(2 / math.pi) * (-1j) ** (order + 0.5)
     return front * np.cumprod(np.append(1, 1j * (4 * order**2 - (2 * j - 1) ** 2) / (8 * j)))
 
 
-def _mended(order: float, x: Any, values: Any) -> Any:
+def _mended(order: float, x: Array, values: Array) -> Array:
     """Asymptotic values, replaced where x is too small for them."""
     if order % 1 == 0 and (near := np.abs(x) < 20 + order**2).any():
         z, special = x[near], scipy_special()
@@ -97,7 +99,7 @@ def _mended(order: float, x: Any, values: Any) -> Any:
     return values
 
 
-def hankel(order: float, x: Any) -> Any:
+def hankel(order: float, x: Array) -> Array:
     """The slowly varying amplitude a for which wave(order, x) = Re(a exp(ix))."""
     coefficients, inverse = _asymptotic(order), 1 / x
     series, near = polyval(inverse, coefficients[:4]) + 0 * x, np.abs(x) < 1e5 * (1 + order**2)
@@ -105,7 +107,7 @@ def hankel(order: float, x: Any) -> Any:
     return _mended(order, x, series * x ** (-order - 0.5))
 
 
-def hankel_outer(order: float, r: Any, k: Any) -> Any:
+def hankel_outer(order: float, r: Array, k: Array) -> Array:
     """`hankel` at every product of an r and an ascending k: its series is a matrix product."""
     coefficients = _asymptotic(order)
     powers = -order - 0.5 - np.arange(len(coefficients))
@@ -118,7 +120,7 @@ def hankel_outer(order: float, r: Any, k: Any) -> Any:
     return _mended(order, x, values)
 
 
-def matern(order: float, x: Any, shift: float = 0) -> Any:
+def matern(order: float, x: Array, shift: float = 0) -> Array:
     """2**(1 - order) x**order K_order(x) / Γ(order + shift): the Matérn correlation for shift 0."""
     if np.ndim(order):
         return np.vectorize(matern)(order, x, shift)
@@ -136,7 +138,7 @@ def matern(order: float, x: Any, shift: float = 0) -> Any:
     return np.where((x == 0) | ((order > 0) & (bessel > 1e290)), at_zero, values)
 
 
-def _near_zero(order: float, x: Any) -> Any:
+def _near_zero(order: float, x: Array) -> Array:
     logarithm = np.log(np.clip(x, 5e-324, 1)) - math.log(2)
     if abs(order) < 1e-14:
         return -2 * (logarithm + np.euler_gamma)
@@ -146,7 +148,7 @@ def _near_zero(order: float, x: Any) -> Any:
     return -math.gamma(order) * np.expm1(2 * order * logarithm + tilt)
 
 
-def _gamma_mixture(order: float, x: Any) -> Any:
+def _gamma_mixture(order: float, x: Array) -> Array:
     """E exp(-x² / 4T) for a gamma variable T, up to a factor, by trapezoids around the saddle."""
     ratio = np.minimum(x / order, 1e100)[..., None]
     root = np.hypot(1, ratio)

@@ -3,11 +3,13 @@
 import math
 from functools import cached_property
 from operator import attrgetter
-from typing import Any
+from types import ModuleType
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pcfalg.arithmetic import bessel
+from pcfalg.arithmetic.interface import Array, Values
 
 
 class Double:
@@ -22,47 +24,45 @@ class Double:
     wave, wave_drop = staticmethod(bessel.wave), staticmethod(bessel.wave_drop)
     hankel, matern = staticmethod(bessel.hankel), staticmethod(bessel.matern)
     damped_wave = staticmethod(bessel.damped_wave)
+    rising = staticmethod(bessel.rising)
     hankel_outer = staticmethod(bessel.hankel_outer)
 
     @cached_property
-    def special(self) -> Any:
+    def special(self) -> ModuleType:
         return bessel.scipy_special()
 
-    def array(self, values: Any) -> Any:
+    def array(self, values: ArrayLike) -> Array:
         return np.asarray(values, float)
 
-    def correlate(self, long: Any, short: Any) -> Any:
+    def correlate(self, long: Array, short: Array) -> Array:
         return np.correlate(long, short)
 
-    def half(self, n: Any) -> float:
+    def half(self, n: Values) -> float:
         return float(n / 2)
 
-    def gamma(self, x: Any) -> Any:
+    def gamma(self, x: Values) -> Values:
         return math.gamma(x) if np.ndim(x) == 0 and x < 170 else self.special.gamma(x)
 
-    def erfc(self, x: Any) -> Any:
+    def erfc(self, x: Values) -> Values:
         return self.special.erfc(x)
 
-    def erf(self, x: Any) -> Any:
+    def erf(self, x: Values) -> Values:
         return self.special.erf(x)
 
-    def power1p(self, x: Any, exponent: Any) -> Any:
+    def power1p(self, x: Values, exponent: Values) -> Values:
         return np.exp(exponent * np.log1p(x))
-
-    def rising(self, x: Any, s: Any) -> Any:
-        return bessel.rising(x, s)
 
     def ball_volume(self, dim: int) -> float:
         return math.exp(dim / 2 * math.log(math.pi) - math.lgamma(dim / 2 + 1))
 
-    def gammainc(self, a: float, x: Any) -> Any:
+    def gammainc(self, a: float, x: Values) -> Values:
         return -np.expm1(-x) if a == 1 else self.special.gammainc(a, x)
 
-    def betainc(self, a: Any, b: Any, x: Any, rest: Any) -> Any:
+    def betainc(self, a: Values, b: Values, x: Values, rest: Values) -> Values:
         direct, mirrored = self.special.betainc(a, b, x), self.special.betainc(b, a, rest)
         return np.where((x > 0.5) & (mirrored < 0.9), 1 - mirrored, direct)
 
-    def cap(self, dim: int, height: Any) -> Any:
+    def cap(self, dim: int, height: Values) -> Values:
         return self.special.betainc((dim + 1) / 2, (dim + 1) / 2, np.clip(height, 0, 1))
 
 

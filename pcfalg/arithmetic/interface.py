@@ -89,6 +89,9 @@ class Arithmetic(Protocol):
 class Numeric(Arithmetic, Protocol):
     """What floats and mpmath have beyond that."""
 
+    def __hash__(self) -> int:
+        """Nodes and weights are cached for each arithmetic."""
+
     @property
     def digits(self) -> int: ...
 

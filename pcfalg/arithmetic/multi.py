@@ -1,17 +1,32 @@
-"""Any precision, on NumPy arrays of mpmath numbers."""
+"""Array precision, on NumPy arrays of mpmath numbers."""
 
 import threading
 import weakref
-from typing import Any
+from collections.abc import Callable
 
 import mpmath
 import numpy as np
+from numpy.typing import ArrayLike
+
+from pcfalg.arithmetic.interface import Array, Elementwise, Real, Values
 
 
-def _elementwise(method: Any) -> Any:
+class _Context(mpmath.MPContext):
+    def npconvert(self, x: np.generic | Array) -> Real:
+        """In `number * array`, mpmath would write out the whole array before it gives way."""
+        if x.ndim:
+            raise TypeError("An array is not a number.")
+        return super().npconvert(x)
+
+
+def _on_arrays(function: Callable[[Real], Real]) -> Elementwise:
+    return np.frompyfunc(function, 1, 1)
+
+
+def _elementwise(method: Callable[..., Real]) -> Callable[..., Values]:
     """Lets a function of scalars take arrays."""
 
-    def apply(self: "Multi", *arguments: Any) -> Any:
+    def apply(self: "Multi", *arguments: Values) -> Values:
         return np.frompyfunc(lambda *x: method(self, *x), len(arguments), 1)(*arguments)
 
     return apply
@@ -21,88 +36,83 @@ class Multi:
     """Its numbers belong to a context of its own, so the user's `mpmath.mp` is left alone."""
 
     exact = False
-    exp: Any
-    log: Any
-    sqrt: Any
-    erf: Any
-    gamma: Any
     where = staticmethod(np.where)
 
     def __init__(self, digits: int) -> None:
-        self.digits, self.mp = digits, mpmath.MPContext()
+        self.digits, self.mp = digits, _Context()
         mp = self.mp
         mp.dps = digits
         self.eps, self.pi, self.i, self.inf = +mp.eps, +mp.pi, mp.j, mp.inf
-        for name in ("exp", "log", "sqrt", "sin", "cos", "erf", "erfc", "gamma"):
-            setattr(self, name, np.frompyfunc(getattr(mp, name), 1, 1))
-        self.real = np.frompyfunc(mp.re, 1, 1)
+        self.exp, self.log, self.sqrt = map(_on_arrays, (mp.exp, mp.log, mp.sqrt))
+        self.sin, self.cos, self.real = map(_on_arrays, (mp.sin, mp.cos, mp.re))
+        self.erf, self.erfc, self.gamma = map(_on_arrays, (mp.erf, mp.erfc, mp.gamma))
 
-    def number(self, value: Any) -> Any:
+    def number(self, value: Values) -> Real:
         if getattr(value, "is_Rational", False):
             return self.mp.mpf(value.p) / value.q
         return self.mp.mpf(value)
 
-    def array(self, values: Any) -> Any:
+    def array(self, values: ArrayLike) -> Array:
         return np.frompyfunc(self.mp.mpf, 1, 1)(np.asarray(values, object))
 
-    def correlate(self, long: Any, short: Any) -> Any:
+    def correlate(self, long: Array, short: Array) -> Array:
         shifts = range(len(long) - len(short) + 1)
         return np.array([self.mp.fdot(long[i : i + len(short)], short) for i in shifts], object)
 
-    def half(self, n: Any) -> Any:
+    def half(self, n: Real) -> Real:
         return self.mp.mpf(n) / 2
 
     @_elementwise
-    def expm1(self, x: Any) -> Any:
+    def expm1(self, x: Real) -> Real:
         with self.mp.extraprec(max(0, -self.mp.mag(x)) + 10 if x else 0):
             value = self.mp.exp(x) - 1
         return +value
 
     @_elementwise
-    def log1p(self, x: Any) -> Any:
+    def log1p(self, x: Real) -> Real:
         return self.mp.log(self.mp.fadd(1, x, exact=True)) if abs(x) > self.eps else x
 
-    def power1p(self, x: Any, exponent: Any) -> Any:
+    def power1p(self, x: Values, exponent: Values) -> Values:
         return (x + 1) ** exponent
 
-    def rising(self, x: Any, s: Any) -> Any:
+    def rising(self, x: Values, s: Values) -> Values:
         return self.mp.rf(x, s)
 
-    def ball_volume(self, dim: int) -> Any:
+    def ball_volume(self, dim: int) -> Real:
         return self.pi ** self.half(dim) / self.mp.gamma(self.half(dim) + 1)
 
     @_elementwise
-    def gammainc(self, a: Any, x: Any) -> Any:
+    def gammainc(self, a: Real, x: Real) -> Real:
         return self.mp.gammainc(a, 0, x, regularized=True)
 
     @_elementwise
-    def betainc(self, a: Any, b: Any, x: Any, rest: Any) -> Any:
+    def betainc(self, a: Real, b: Real, x: Real, rest: Real) -> Real:
         if x > 0.5:
             with self.mp.extradps(self.digits):
                 return 1 - self.mp.betainc(b, a, 0, max(rest, 0), regularized=True)
         return self.mp.betainc(a, b, 0, x, regularized=True)
 
     @_elementwise
-    def cap(self, dim: int, height: Any) -> Any:
+    def cap(self, dim: int, height: Real) -> Real:
         height = min(max(height, 0), 1)
         return self.betainc(self.half(dim + 1), self.half(dim + 1), height, 1 - height)
 
     @_elementwise
-    def wave(self, order: Any, x: Any) -> Any:
+    def wave(self, order: Real, x: Real) -> Real:
         return self.mp.hyp0f1(order + 1, -(self.mp.mpf(x) ** 2) / 4)
 
     @_elementwise
-    def wave_drop(self, order: Any, x: Any) -> Any:
+    def wave_drop(self, order: Real, x: Real) -> Real:
         if x > 1:
             return 1 - self.wave(order, x)
         return x**2 / (4 * (order + 1)) * self.mp.hyp1f2(1, 2, order + 2, -(x**2) / 4)
 
     @_elementwise
-    def damped_wave(self, order: Any, x: Any) -> Any:
+    def damped_wave(self, order: Real, x: Real) -> Real:
         return self.mp.exp(-x) * self.mp.hyp0f1(order + 1, x**2 / 4)
 
     @_elementwise
-    def hankel(self, order: Any, x: Any) -> Any:
+    def hankel(self, order: Real, x: Real) -> Real:
         mp = self.mp
         front = mp.gamma(order + 1) * (2 / x) ** order
         if order % 1 == 0 and x < 1.2 * self.digits + order**2 + 5:
@@ -116,10 +126,10 @@ class Multi:
                 break
         return front * total * mp.expjpi(-(order + 0.5) / 2) * mp.sqrt(2 / mp.pi / x)
 
-    def hankel_outer(self, order: Any, r: Any, k: Any) -> Any:
+    def hankel_outer(self, order: Real, r: Array, k: Array) -> Array:
         return self.hankel(order, np.outer(r, k))
 
-    def _hankel_series(self, n: int, x: Any) -> Any:
+    def _hankel_series(self, n: int, x: Real) -> Real:
         """J_n + iY_n from the power series: mpmath takes a slow limit for whole orders."""
         mp, half = self.mp, x / 2
         y = -sum(mp.fac(n - j - 1) / mp.fac(j) * half ** (2 * j - n) for j in range(n))
@@ -130,11 +140,11 @@ class Multi:
             term, digamma = -term * half**2 / (j * (n + j)), digamma + mp.one / j + mp.one / (n + j)
         return mp.mpc(first, (y + 2 * mp.log(half) * first) / mp.pi)
 
-    def matern(self, order: Any, x: Any, shift: Any = 0) -> Any:
+    def matern(self, order: Values, x: Values, shift: Values = 0) -> Values:
         return self._matern(order, x) / self.mp.gamma(order + shift)
 
     @_elementwise
-    def _matern(self, order: Any, x: Any) -> Any:
+    def _matern(self, order: Real, x: Real) -> Real:
         if x == 0:
             return self.mp.gamma(order) if order > 0 else self.inf
         return 2 * (x / 2) ** order * self.mp.besselk(order, x)

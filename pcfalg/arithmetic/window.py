@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+
+from pcfalg.arithmetic.interface import Array, Numeric
 
 
 @dataclass(frozen=True)
@@ -14,27 +15,27 @@ class Window:
     The trapezoid rule in log x resolves exp(ix) w(x) with `density` nodes for each factor e.
     """
 
-    xp: Any
+    xp: Numeric
     centre: float
     width: float
     end: float
     density: int
     start: float = 8.0
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Array) -> Array:
         if self.xp.digits <= 16:
             return self.xp.erfc((x - self.centre) / self.width) / 2
         values, falling = 0 * x + 1, x > self.start  # mpmath's erfc is slow
         values[falling] = self.xp.erfc((x[falling] - self.centre) / self.width) / 2
         return values
 
-    def rest(self, x: Any) -> Any:
+    def rest(self, x: Array) -> Array:
         """1 - w(x), to full relative accuracy."""
         return self(2 * self.centre - x)
 
 
 @cache
-def window(xp: Any) -> Window:
+def window(xp: Numeric) -> Window:
     folds = xp.digits * math.log(10)
     width, half = 2 * math.sqrt(folds), 2 * folds
     # Found by trial on ∫ x² sinc(x) w(x) dx = 0: 2.25 nodes for each digit are just too few.

@@ -7,9 +7,9 @@ import sympy as sp
 
 from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.errors import ModelError
-from pcfalg.evaluation.plans import PairPlan, Plan, SpectrumPlan
-from pcfalg.evaluation.voids import VoidPlan
-from pcfalg.inversion.grid import Estimate, Function
+from pcfalg.evaluation.routes import PairRoute, Route, SpectrumRoute
+from pcfalg.evaluation.voids import VoidRoute
+from pcfalg.inversion.base import Estimate, Function
 from pcfalg.models import Model, Source, clusters, covariance, occupied, reduced
 from pcfalg.records import scalars
 from pcfalg.records.lock import SYMPY
@@ -37,11 +37,15 @@ class Quantity:
     def __reduce__(self) -> tuple[type["Quantity"], tuple[Model]]:
         return type(self), (self.process,)
 
+    def of(self, process: Model) -> "Quantity":
+        """The same quantity of another process."""
+        return type(self)(process)
+
     def _symbols(self) -> frozenset[sp.Symbol]:
         """Those of the process that do not drop out, as the mean cluster size does of g."""
         return reduced(self.process).free_symbols
 
-    def plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
+    def route(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Route:
         raise NotImplementedError
 
     def poisson(self, xp: Numeric, r: Array, dim: int, intensity: Real) -> Array | Real:
@@ -50,22 +54,22 @@ class Quantity:
 
     def relative(self, function: Function, xp: Numeric, r: Array, dim: int) -> Estimate:
         """The value over that for a Poisson process, from the route's function; two new arrays."""
-        finite = r if r.flat[r.argmax()] < xp.inf else np.minimum(r, 1e100)
-        return _as_arrays(xp, len(r), *function(finite))
+        finite = r if r.flat[r.argmax()] < xp.inf else np.where(r < xp.inf, r, xp.number(1e200))
+        return function(finite)
 
 
 class PairCorrelation(Quantity):
     method, directional = "pcf", True
 
-    def plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
-        return PairPlan(reduced(self.process), "at" if lags else "density", tape, dim, max_terms)
+    def route(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Route:
+        return PairRoute(reduced(self.process), "at" if lags else "density", tape, dim, max_terms)
 
 
 class K(Quantity):
     method = "K"
 
-    def plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
-        return PairPlan(reduced(self.process), "mean", tape, dim, max_terms)
+    def route(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Route:
+        return PairRoute(reduced(self.process), "mean", tape, dim, max_terms)
 
     def poisson(self, xp: Numeric, r: Array, dim: int, intensity: Real) -> Array:
         return r**dim * xp.ball_volume(dim)
@@ -74,7 +78,7 @@ class K(Quantity):
         # At 0 and at infinity the Poisson value decides alone, so any other distance stands in.
         if not (inside := (r > 0) & (r < xp.inf)).any():
             return Estimate(xp.array(np.ones(len(r))), xp.array(np.zeros(len(r))))
-        return _as_arrays(xp, len(r), *function(np.where(inside, r, r[inside.argmax()])))
+        return function(np.where(inside, r, r[inside.argmax()]))
 
 
 class L(K):
@@ -102,9 +106,9 @@ class Spectrum(Quantity):
     def _symbols(self) -> frozenset[sp.Symbol]:
         return covariance(self.process).free_symbols | scalars.symbols_of(self.process.intensity)
 
-    def plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
+    def route(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Route:
         scaled = covariance(self.process) / self.process.intensity
-        return SpectrumPlan(scaled, "at" if lags else "density", tape, dim)
+        return SpectrumRoute(scaled, lags, tape, dim)
 
     def poisson(self, xp: Numeric, r: Array, dim: int, intensity: Real) -> Real:
         return intensity
@@ -123,12 +127,5 @@ class J(Quantity):
         fields = (field for source in self.sources for field in source if field is not None)
         return self.process.free_symbols & frozenset().union(*(x.free_symbols for x in fields))
 
-    def plan(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Plan:
-        return VoidPlan(self.sources, tape, dim)
-
-
-def _as_arrays(xp: Numeric, count: int, value: Array | Real, error: Array | Real) -> Estimate:
-    if isinstance(value, np.ndarray) and isinstance(error, np.ndarray):
-        return Estimate(value, error)
-    blank = xp.array(np.zeros(count))
-    return Estimate(blank + value, blank + error)
+    def route(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Route:
+        return VoidRoute(self.sources, tape, dim)

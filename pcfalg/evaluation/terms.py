@@ -4,7 +4,6 @@ They keep their relative accuracy however tall and narrow they are, which no inv
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -16,8 +15,10 @@ from pcfalg.algebra.expectation import Expectation
 from pcfalg.algebra.ring import Measure, combine, factors, parts
 from pcfalg.algebra.series import Indexed
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.errors import LimitError, NoClosedForm
-from pcfalg.inversion.grid import Estimate, converge
+from pcfalg.inversion.base import Estimate, converge
+from pcfalg.laws.distribution import Distribution
 from pcfalg.laws.quadrature import LawRule, average
 from pcfalg.records.node import twin
 from pcfalg.tape.tape import Scalars, Tape
@@ -29,31 +30,23 @@ class Term:
     def __init__(
         self, coefficient: sp.Expr, kernel: Atom, reading: Reading, tape: Tape, dim: int
     ) -> None:
-        self.coefficient, self.kernel, self.reading, self.dim = (
-            tape.add(coefficient),
-            kernel,
-            reading,
-            dim,
-        )
+        self.coefficient = tape.add(coefficient)
+        self.kernel, self.reading, self.dim = kernel, reading, dim
         twin(kernel, tape.add)
 
-    def __call__(self, scalars: Scalars, r: Any, goal: float) -> Estimate:
-        if not (weight := scalars(self.coefficient)):
-            return Estimate(0, 0)
-        if not abs(weight) < np.inf:  # overflow, which must not pass for a pole
-            return Estimate(np.nan, np.nan)
+    def __call__(self, scalars: Scalars, goal: float, r: Array) -> Estimate:
+        xp, weight = scalars.xp, scalars(self.coefficient)
+        if not 0 < abs(weight) < np.inf:  # overflow must not pass for a pole
+            nothing = xp.array(np.full(len(r), np.nan if weight else 0))
+            return Estimate(nothing, nothing)
 
-        def compute(resolution: int, r: Any) -> Estimate:
-            value = (
-                self.read(scalars.xp, scalars.twin(self.kernel, self.dim, resolution), r) * weight
-            )
-            return Estimate(value, 64 * scalars.xp.eps * abs(value))
+        def compute(resolution: int, r: Array) -> Estimate:
+            value = self.read(xp, scalars.twin(self.kernel, self.dim, resolution), r) * weight
+            return Estimate(value, abs(value) * (64 * xp.eps))
 
-        if not self.kernel.by_quadrature:
-            return compute(1, r)
-        return converge(lambda resolution, wanted: compute(resolution, r[wanted]), len(r), goal)
+        return converge(compute, r, goal) if self.kernel.by_quadrature else compute(1, r)
 
-    def read(self, xp: Any, kernel: Any, r: Any) -> Any:
+    def read(self, xp: Numeric, kernel: Atom, r: Array) -> Array:
         if self.reading == "at":
             return kernel.density_at(xp, list(np.moveaxis(r, -1, 0)))
         if self.reading == "density":
@@ -68,16 +61,22 @@ class RandomTerm:
     """The expectation of a term over one law, by quadrature that breaks at the term's kinks."""
 
     def __init__(
-        self, law: Any, coefficient: sp.Expr, kernel: Atom, reading: Reading, tape: Tape, dim: int
+        self,
+        law: Distribution,
+        coefficient: sp.Expr,
+        kernel: Atom,
+        reading: Reading,
+        tape: Tape,
+        dim: int,
     ) -> None:
         self.rule, self.inner = LawRule(law, tape.inputs), Tape([*tape.inputs, law.symbol])
         self.term, self.kernel = Term(coefficient, kernel, reading, self.inner, dim), kernel
 
-    def __call__(self, scalars: Scalars, r: Any, goal: float) -> Estimate:
+    def __call__(self, scalars: Scalars, goal: float, r: Array) -> Estimate:
         xp, inputs = scalars.xp, [scalars(symbol) for symbol in scalars.tape.inputs]
         cuts = self._cuts(xp, inputs, r) if self.term.reading != "at" else []
 
-        def compute(resolution: int, wanted: Any) -> Estimate:
+        def compute(resolution: int, wanted: Array) -> Estimate:
             rule = self.rule(xp, inputs, resolution, [x[wanted] for x in cuts])
             nodes, weights, _ = rule
             bound = Scalars(self.inner, [*inputs, nodes], xp)
@@ -90,16 +89,15 @@ class RandomTerm:
             plain = np.where(abs(terms) < xp.inf, terms, 0).sum(-1)
             pole = np.where(terms == xp.inf, weights, 0).sum(-1) > xp.eps
             value = np.where(apart, plain, value)
-            return Estimate(
-                np.where(pole, xp.inf, value), 64 * xp.eps * abs(plain) + np.where(apart, 0, error)
-            )
+            error = abs(plain) * (64 * xp.eps) + np.where(apart, 0, error)
+            return Estimate(np.where(pole, xp.inf, value), error)
 
-        return converge(compute, len(r), goal, 256)
+        return converge(compute, np.arange(len(r)), goal, 256)
 
-    def _cuts(self, xp: Any, inputs: Sequence[Any], r: Any) -> list[Any]:
+    def _cuts(self, xp: Numeric, inputs: Sequence[Real], r: Array) -> list[Array]:
         """For each edge of the kernel, the value of the symbol that puts it at r, by bisection."""
 
-        def edges(x: Any) -> list[Any]:
+        def edges(x: Array) -> list[Array]:
             kernel = twin(self.kernel, Scalars(self.inner, [*inputs, x], xp))
             return [edge + 0 * x for edge in kernel.edges()]
 
@@ -144,11 +142,9 @@ def _closed(
     coefficient: sp.Expr, part: Measure, reading: Reading, tape: Tape, dim: int
 ) -> list[Term | RandomTerm] | None:
     atoms = dict(factors(part))
-    if not all(
-        isinstance(atom, Atom | Expectation) and power.is_Integer for atom, power in atoms.items()
-    ):
+    if not all(isinstance(x, Atom | Expectation) and n.is_Integer for x, n in atoms.items()):
         return None
-    if sum(power for atom, power in atoms.items() if isinstance(atom, Expectation)) > 1:
+    if sum(n for x, n in atoms.items() if isinstance(x, Expectation)) > 1:
         return None
     try:
         monomials = list(unfolded(Indexed(coefficient, atoms)))
@@ -156,11 +152,8 @@ def _closed(
         return None
     found = []
     for laws, term in monomials:
-        kernel = (
-            merged(term.powers, sp.Integer(dim))
-            if all(getattr(x, "stable", False) for x in term.powers)
-            else None
-        )
+        stable = all(isinstance(x, Atom) and x.stable for x in term.powers)
+        kernel = merged(term.powers, sp.Integer(dim)) if stable else None
         if not isinstance(kernel, Atom) or len(laws) > 1 or not kernel.computes(reading, dim):
             return None
         if laws and kernel.by_quadrature:

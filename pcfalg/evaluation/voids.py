@@ -4,20 +4,22 @@ J(r) is the probability that a typical point has no sibling within r. If its par
 each sibling does with the probability P(c, r) that the kernel gives to the ball around the point.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import sympy as sp
 
 from pcfalg.algebra.atoms import Atom, atom, atoms_in
 from pcfalg.algebra.expansion import MAX_TERMS, distribute
-from pcfalg.algebra.ring import parts
+from pcfalg.algebra.ring import Measure, parts
+from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.arithmetic.rules import double_exponential
 from pcfalg.counts.base import no_sibling
 from pcfalg.errors import NoClosedForm
-from pcfalg.inversion.grid import Estimate, Function, converge
+from pcfalg.evaluation.routes import Route
+from pcfalg.inversion.base import Estimate, Function, converge
 from pcfalg.kernels import Gaussian
+from pcfalg.kernels.mixture import Density
 from pcfalg.laws.base import Finite, Law
 from pcfalg.laws.quadrature import LawRule
 from pcfalg.models import Source
@@ -25,9 +27,9 @@ from pcfalg.records.node import twin
 from pcfalg.tape.tape import Scalars, Tape, function_of
 
 
-class VoidPlan:
-    route = "quadrature"
-    table_from: float = 256
+class VoidRoute(Route):
+    name = "quadrature"
+    table_from = 256
 
     def __init__(self, sources: Sequence[Source], tape: Tape, dim: int) -> None:
         self.sources = [_Clusters(source, tape.inputs, dim) for source in sources]
@@ -35,16 +37,14 @@ class VoidPlan:
     def bind(self, scalars: Scalars, goal: float) -> Function:
         xp, inputs = scalars.xp, [scalars(symbol) for symbol in scalars.tape.inputs]
 
-        def compute(resolution: int, r: Any) -> Estimate:
+        def compute(resolution: int, r: Array) -> Estimate:
             shares = [
                 x for source in self.sources for x in source.shares(xp, inputs, r, resolution)
             ]
             value = sum(weight * j for weight, j in shares) / sum(weight for weight, _ in shares)
             return Estimate(value + 0 * r, 100 * xp.eps + 0 * r)
 
-        return lambda r: converge(
-            lambda resolution, wanted: compute(resolution, r[wanted]), len(r), goal, 16
-        )
+        return lambda r: converge(compute, r, goal, 16)
 
 
 class _Clusters:
@@ -64,10 +64,10 @@ class _Clusters:
             self.tape.add(scalar)
 
     def shares(
-        self, xp: Any, inputs: list[Any], r: Any, resolution: int
-    ) -> Iterator[tuple[Any, Any]]:
+        self, xp: Numeric, inputs: list[Real], r: Array, resolution: int
+    ) -> Iterator[tuple[Real, Array | Real]]:
         """For each value of the marks: its share of the intensity, and J."""
-        points = [(1, inputs)]
+        points = [(xp.number(1), inputs)]
         for law in self.laws:
             points = [
                 (p * q, [*known, *new])
@@ -86,8 +86,8 @@ class _Clusters:
                 yield weight, np.array([self._alone(scalars, members, x, resolution) for x in r])
 
     def _alone(
-        self, scalars: Scalars, members: list[tuple[Any, Any]], r: Any, resolution: int
-    ) -> Any:
+        self, scalars: Scalars, members: list[tuple[Real, Atom]], r: Real, resolution: int
+    ) -> Real:
         xp, dim = scalars.xp, self.dim
         if r == 0:
             return xp.number(1)
@@ -109,7 +109,9 @@ class _Clusters:
         return 1 - (mass * (1 - no_sibling(twin(self.source.sizes, scalars), xp, chance))).sum()
 
 
-def _outcomes(law: Law, inputs: tuple[sp.Symbol, ...]) -> Any:
+def _outcomes(
+    law: Law, inputs: tuple[sp.Symbol, ...]
+) -> Callable[[Numeric, list[Real], int], list[tuple[Real, list[Real]]]]:
     """A function that lists a law's probabilities and values."""
     if isinstance(law, Finite):
         table = [[function_of(x, inputs) for x in (p, *values)] for values, p in law.outcomes]
@@ -120,7 +122,7 @@ def _outcomes(law: Law, inputs: tuple[sp.Symbol, ...]) -> Any:
     return lambda xp, known, m: [(p, [x]) for x, p in zip(*rule(xp, known, m)[:2], strict=True)]
 
 
-def _members(kernel: Any, dim: int) -> Any:
+def _members(kernel: Density, dim: int) -> Sequence[tuple[sp.Expr, Measure]]:
     """The components of a mixture. A drift moves a cluster as a whole, which J does not see."""
     if isinstance(kernel, Atom) and isinstance(kernel.kernel, Gaussian):
         kernel = atom(Gaussian(kernel.kernel.sigma, cov=kernel.kernel.cov))
@@ -131,13 +133,13 @@ def _members(kernel: Any, dim: int) -> Any:
     return parts(distribute(kernel, MAX_TERMS))
 
 
-def _shell(xp: Any, kernel: Any, t: Any, dim: int) -> Any:
+def _shell(xp: Numeric, kernel: Atom, t: Array, dim: int) -> Array:
     """The density of the length of a displacement; on the line, twice that of its value."""
     density = kernel.density(xp, abs(t) if kernel.even else t, dim)
     return np.where(density < xp.inf, density, 0) * t ** (dim - 1) * (dim * xp.ball_volume(dim))
 
 
-def _within(xp: Any, kernel: Any, c: Any, r: Any, dim: int, resolution: int) -> Any:
+def _within(xp: Numeric, kernel: Atom, c: Array, r: Real, dim: int, resolution: int) -> Array:
     """P(c, r): over the lengths t of a displacement, the share of directions that hit the ball."""
     if (known := kernel.within(xp, abs(c), r, dim)) is not None:
         return known

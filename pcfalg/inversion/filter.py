@@ -7,20 +7,22 @@ wave(x) times the window. The result is as smooth in log r, so a short stencil i
 import math
 from fractions import Fraction
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Array, Numeric
 from pcfalg.arithmetic.multi import multi
 from pcfalg.arithmetic.window import window
-from pcfalg.inversion.grid import Estimate, Grid, Samples, exponentials
+from pcfalg.inversion.base import Estimate
+from pcfalg.inversion.grid import FourierGrid, Samples, exponentials
 
 _BLOCK = 64
 
 
 @lru_cache(maxsize=20_000)
-def _block(xp: Any, order: float, refinement: int, number: int) -> Any:
+def _block(xp: Numeric, order: float, refinement: int, number: int) -> Array:
     cut = window(xp)
     density, index = cut.density * refinement, np.arange(number * _BLOCK, (number + 1) * _BLOCK)
     if index[-1] < -1.2 * xp.digits * density:
@@ -34,18 +36,18 @@ def _block(xp: Any, order: float, refinement: int, number: int) -> Any:
 
 
 @lru_cache(maxsize=64)
-def _blocks(xp: Any, order: float, refinement: int, first: int, last: int) -> Any:
+def _blocks(xp: Numeric, order: float, refinement: int, first: int, last: int) -> Array:
     return np.concatenate([_block(xp, order, refinement, n) for n in range(first, last + 1)])
 
 
-def _taps(grid: Grid, order: float, begin: int, end: int) -> Any:
+def _taps(grid: FourierGrid, order: float, begin: int, end: int) -> Array:
     """wave(x) times the window, at x = exp(n / density) for begin ≤ n < end."""
     taps = _blocks(grid.xp, order, grid.refinement, begin // _BLOCK, end // _BLOCK)
     return taps[begin % _BLOCK : begin % _BLOCK + end - begin]
 
 
 @cache
-def _stencil(xp: Any) -> Any:
+def _stencil(xp: Numeric) -> Array:
     """From values at whole numbers to a short polynomial for [0, 1], and a last row that estimates
     the error of interpolation."""
     size = 16 if xp is DOUBLE else 2 * math.ceil(0.64 * xp.digits + 1)
@@ -73,15 +75,15 @@ def _stencil(xp: Any) -> Any:
 class _Layout(NamedTuple):
     """Where some distances lie on the logarithmic grid."""
 
-    origin: Any
+    origin: Array
     """The indices of the zeros."""
     runs: list[tuple[int, int]]
-    rows: Any
-    powers: Any
+    rows: Array
+    powers: Array
     """Those of each distance's place in its cell."""
 
 
-def _lay_out(xp: Any, density: int, r: Any) -> _Layout:
+def _lay_out(xp: Numeric, density: int, r: Array) -> _Layout:
     size, width = _stencil(xp).shape
     position = xp.log(np.where(r == 0, r.max() or xp.number(1), r)) * density
     cells = np.floor(position.astype(float, copy=False))
@@ -99,9 +101,7 @@ def _remembered(density: int, distances: bytes) -> _Layout:
     return _lay_out(DOUBLE, density, np.frombuffer(distances))
 
 
-def invert(
-    grid: Grid, samples: Samples, r: Any, order: float, ulps: float, goal: float
-) -> Estimate:
+def filtered(grid: FourierGrid, samples: Samples, r: Array, order: float, ulps: float) -> Estimate:
     """Σ terms · wave(order, kr) · window(kr)."""
     xp, (first, terms, _, size), stencil = grid.xp, samples, _stencil(grid.xp)
     layout = (
@@ -119,7 +119,7 @@ def invert(
     value, error = np.einsum("ij,ij->j", coefficients[:-1], powers), coefficients[-1]
 
     noise = bound = (4 + ulps) * xp.eps * size
-    if not bound < goal:  # follow the size of the terms at each r, and of the errors at each k
+    if not bound < grid.goal:  # follow the size of the terms at each r, and of the errors at each k
         sizes = abs(terms)
         spectrum = sizes / grid.nodes(first, first + len(terms)) ** grid.dim
         sizes = sizes * (4 + spectrum * (ulps / (spectrum.max() or 1)))
@@ -133,13 +133,13 @@ def invert(
 
 
 def _correlated(
-    grid: Grid,
+    grid: FourierGrid,
     order: float,
-    terms: Any,
+    terms: Array,
     first: int,
     runs: list[tuple[int, int]],
     absolute: bool = False,
-) -> Any:
+) -> Array:
     """Σ_n terms[n] · taps[first + n + cell], for the cells of all runs in a row."""
     pieces = []
     for start, stop in runs:
@@ -152,7 +152,7 @@ def _correlated(
     return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
-def _runs(cells: Any, width: int) -> tuple[Any, list[tuple[int, int]]]:
+def _runs(cells: Array, width: int) -> tuple[Array, list[tuple[int, int]]]:
     """The stretches of the grid that the stencils cover, and where in them each stencil starts."""
     low, high, before = int(cells[cells.argmin()]), int(cells[cells.argmax()]), width // 2 - 1
     if high - low < max(width * len(cells) // 2, width):

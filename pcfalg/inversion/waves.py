@@ -6,9 +6,10 @@ products and quotients of such transforms are again sums of waves, at the sums o
 
 import operator
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
+
+from pcfalg.arithmetic.interface import Array, Real, Values
 
 Key = tuple[int, ...]
 
@@ -23,13 +24,13 @@ class Basis:
     Waves are compared from the index `settled` on, before which they are being faded in.
     """
 
-    def __init__(self, edges: Sequence[Any], settled: int, eps: Any) -> None:
+    def __init__(self, edges: Sequence[Real], settled: int, eps: Real) -> None:
         self.edges, self.settled, self.eps = list(edges), settled, float(eps)
         self.zero: Key = (0,) * len(self.edges)
 
-    def real_part(self, amplitudes: Mapping[Any, Any]) -> "Waves":
+    def real_part(self, amplitudes: Mapping[Real, Array]) -> "Waves":
         """Re Σ exp(i·edge·k)·amplitude."""
-        terms = {}
+        terms: dict[Key, Values] = {}
         for edge, amplitude in amplitudes.items():
             key = tuple(int(edge == known) for known in self.edges)
             terms[key] = amplitude / 2
@@ -37,7 +38,7 @@ class Basis:
             terms[mirror] = terms.get(mirror, 0) + np.conjugate(amplitude) / 2
         return Waves(self, terms)
 
-    def frequency(self, key: Key) -> Any:
+    def frequency(self, key: Key) -> Real:
         return sum(n * edge for n, edge in zip(key, self.edges, strict=True))
 
 
@@ -46,7 +47,7 @@ class Waves:
 
     __array_ufunc__ = None
 
-    def __init__(self, basis: Basis, terms: dict[Key, Any]) -> None:
+    def __init__(self, basis: Basis, terms: dict[Key, Values]) -> None:
         self.basis, self.terms = basis, terms
 
     def _shares(self) -> dict[Key, float]:
@@ -56,7 +57,7 @@ class Waves:
         whole = sum(sizes.values()) + 1e-300
         return {key: float(np.max(size / whole)) for key, size in sizes.items()}
 
-    def __add__(self, other: Any) -> "Waves":
+    def __add__(self, other: "Waves | Array | Real") -> "Waves":
         terms = dict(self.terms)
         for key, x in (
             other.terms if isinstance(other, Waves) else {self.basis.zero: other}
@@ -64,10 +65,10 @@ class Waves:
             terms[key] = terms[key] + x if key in terms else x
         return Waves(self.basis, terms)
 
-    def __mul__(self, other: Any) -> "Waves":
+    def __mul__(self, other: "Waves | Array | Real") -> "Waves":
         if not isinstance(other, Waves):
             return Waves(self.basis, {key: x * other for key, x in self.terms.items()})
-        terms: dict[Key, Any] = {}
+        terms: dict[Key, Values] = {}
         right = sorted(other._shares().items(), key=lambda item: -item[1])
         for a, share in self._shares().items():
             for b, other_share in right:
@@ -81,16 +82,16 @@ class Waves:
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __rsub__(self, other: Any) -> "Waves":
+    def __rsub__(self, other: "Waves | Array | Real") -> "Waves":
         return self * -1 + other
 
-    def __pow__(self, n: int) -> Any:
+    def __pow__(self, n: int) -> "Waves":
         if n <= 1:
-            return self if n else 1
+            return self if n else Waves(self.basis, {self.basis.zero: 1})
         root = self ** (n // 2)
         return root * root * self if n % 2 else root * root
 
-    def __rtruediv__(self, numerator: Any) -> "Waves":
+    def __rtruediv__(self, numerator: Real) -> "Waves":
         """By 1 / (1 - x) = (1 + x)(1 + x²)(1 + x⁴)..., where x is the oscillating part."""
         level = self.terms[self.basis.zero]
         x = Waves(self.basis, {key: a / -level for key, a in self.terms.items() if any(key)})

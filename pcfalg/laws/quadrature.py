@@ -65,8 +65,8 @@ class LawRule:
                 f"Quadrature over the law {self} does not converge: its tail is too heavy, "
                 "or its density is too rough or does not add up to 1."
             )
-        used = rule.weights > (0 if tails else xp.eps**4)
-        used = used.reshape(-1, used.shape[-1]).any(0)
+        heavy = rule.weights > (0 if tails else xp.eps**4)
+        used = heavy.reshape(-1, heavy.shape[-1]).any(0)
         return Rule(*(array[..., used] for array in rule))
 
 

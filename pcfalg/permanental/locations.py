@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from pcfalg.arithmetic.interface import Array
 from pcfalg.errors import InputError
-from pcfalg.evaluation.arrays import holds_a_mask, masked, refuse_times
+from pcfalg.evaluation.arguments import holds_a_mask, masked, refuse_times
 from pcfalg.patterns.floats import Floats
 
 

@@ -16,8 +16,8 @@ import pcfalg as pa
 from pcfalg import correlations, kernels
 from pcfalg.algebra.ring import measure
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.evaluation.program import Program
-from pcfalg.inversion.radial import Inversion
+from pcfalg.evaluation.fourier import FourierFormula, FourierTransform
+from pcfalg.inversion.inverse import Inverse
 from pcfalg.tape.tape import Scalars, Tape
 from tests.helpers import assert_close, clustered, equilibrium
 
@@ -25,11 +25,10 @@ from tests.helpers import assert_close, clustered, equilibrium
 def inverted(expression, dim, r, cumulative=False):
     """By the general route, even where a closed form would be preferred."""
     tape = Tape([])
-    program = Program(measure(expression), tape, dim)
+    formula = FourierFormula(measure(expression), tape, dim)
     with np.errstate(all="ignore"):
-        return Inversion(program, Scalars(tape, [], DOUBLE), dim / 2 - 1 + cumulative, 1e-10)(
-            r
-        ).value
+        transform = FourierTransform(formula, Scalars(tape, [], DOUBLE), 1e-10)
+        return Inverse(transform, 1e-10, cumulative)(r).value
 
 
 scales = st.floats(-1.5, 0).map(lambda x: 10**x)

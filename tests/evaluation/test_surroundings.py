@@ -112,6 +112,32 @@ def test_an_extreme_unit_of_length_changes_nothing(unit, dim):
         assert plain.spectrum()(0.7 / unit) == close(usual.spectrum()(0.7) / unit**dim)
 
 
+@pytest.mark.parametrize("dim", [1, 3])
+@pytest.mark.parametrize(
+    "family", [kernels.Ball, kernels.Cauchy, lambda x: kernels.VarianceGamma(x, 0.7)]
+)
+def test_the_inversion_scales_lengths_out(family, dim):
+    def reports(unit):
+        centres = clustered(family(2 * unit), dim, 0.5 / sp.Float(unit) ** dim)
+        model = pa.Hawkes(centres, pa.Cluster(0.5, family(unit)))
+        noisy = pa.Superposition(model, clustered(kernels.Gaussian(unit), dim, centres.intensity))
+        r = np.array([0, 0.7, 5]) * unit
+        return noisy.pcf().lambdify().report(r), noisy.L().lambdify().report(r)
+
+    g, length = reports(1)
+    assert g.route == "closed form + Fourier inversion"
+    for unit in (1e-150, 1e-40, 1e150):
+        scaled_g, scaled_length = reports(unit)
+        assert scaled_g.values == close(g.values)
+        assert scaled_length.values == close(length.values * unit)
+        assert (scaled_g.route, scaled_length.route) == (g.route, length.route)
+
+
+def test_an_infinite_distance_is_far_in_any_unit():
+    g = pa.Thomas(1e-300, 3, 1e150).pcf()
+    assert g([1e150, math.inf]) == close([thomas(1, 1, 1), 1])
+
+
 def test_a_masked_distance_gives_a_masked_value():
     g = pa.Thomas(5, 3, 0.1).pcf()
     r = np.ma.array([[0.1, -1], [math.nan, 0.2]], mask=[[False, True], [True, False]])

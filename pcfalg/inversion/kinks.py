@@ -5,19 +5,19 @@ matters near r = -ω, where the function has a kink, and the nearer r is, the fu
 """
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
+from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.arithmetic.window import window
-from pcfalg.evaluation.program import Transform
-from pcfalg.inversion.grid import Estimate, Grid
+from pcfalg.inversion.base import Edged, Estimate, Radial, Transform
+from pcfalg.inversion.grid import FourierGrid
 from pcfalg.inversion.waves import Basis, Waves
 
 
-class Resonance:
-    """The inverse of share(k) times a transform, with the kernels in `split` written as waves.
+class KinkWaves:
+    """The inverse of share(k) times a transform, with the factors in `split` written as waves.
 
     The share rises from 0 at k = window.start / scale, and is 0 beyond `cap`. No wave reaches
     further than `near` from its kink.
@@ -26,9 +26,9 @@ class Resonance:
     def __init__(
         self,
         transform: Transform,
-        grid: Grid,
-        split: Sequence[Any],
-        share: Callable[[Any], Any],
+        grid: FourierGrid,
+        split: Mapping[int, Edged],
+        share: Radial,
         scale: float,
         cap: float,
         near: float,
@@ -36,36 +36,30 @@ class Resonance:
         self.transform, self.grid, self.split, self.share = transform, grid, split, share
         self.xp, self.cut = grid.xp, window(grid.xp)
         self.scale, self.cap, self.near = scale, cap, near
-        self.floor, self.reach = 1.25 * self.cut.start / scale, self.cut.end * grid.refinement
+        self.floor = 1.25 * self.cut.start / scale
         self._cover(scale / (1e6 if self.xp.digits <= 16 else 2))
 
-    def _waves(self, k: Any) -> Waves:
-        edges = sorted({edge for kernel in self.split for edge in kernel.edges()})
+    def _waves(self, k: Array) -> Waves:
+        edges = sorted({edge for factor in self.split.values() for edge in factor.edges})
         settled = min(int(np.searchsorted(k, 0.8 * self.cut.centre / self.scale)), len(k) - 1)
-        basis, radial = Basis(edges, settled, self.xp.eps), self.transform.radial(k)
-
-        def reader(kernel: Any, drop: bool) -> tuple[Any, Any]:
-            if not any(kernel is member for member in self.split):
-                return radial(kernel, drop)
-            value = basis.real_part(kernel.waves(self.xp, k, self.grid.dim))
-            return value, 1 - value
-
-        return (Waves(basis, {}) + self.transform.at(reader)) * self.share(k)
+        basis = Basis(edges, settled, self.xp.eps)
+        waves = {number: basis.real_part(x.amplitudes(k)) for number, x in self.split.items()}
+        return (Waves(basis, {}) + self.transform.with_waves(k, waves)) * self.share(k)
 
     def _cover(self, slowest: float) -> None:
         """Sample the waves far enough for beats down to `slowest`."""
         grid, self.slowest = self.grid, slowest
         self.k = grid.nodes(
-            grid.index(self.floor), grid.index(min(self.cap, self.reach / slowest)) + 2
+            grid.index(self.floor), grid.index(min(self.cap, grid.reach / slowest)) + 2
         )
         whole, steps = self._waves(self.k), self.k**grid.dim * grid.step
         self.terms = [(whole.basis.frequency(key), x * steps) for key, x in whole.terms.items()]
 
-    def _beats(self, frequency: Any, r: Any) -> Any:
+    def _beats(self, frequency: Real, r: Array) -> Array:
         """At a jump, the value is that just inside: a ball is closed."""
         return np.where((r + frequency == 0) & (r > 0), -self.scale * self.xp.eps**2, r + frequency)
 
-    def __call__(self, r: Any, order: float) -> Estimate:
+    def __call__(self, r: Array, order: float) -> Estimate:
         xp, grid = self.xp, self.grid
         if not self.terms:  # a smooth factor has died out before the waves begin
             return Estimate(r * 0, r * 0)
@@ -79,7 +73,7 @@ class Resonance:
             alive = np.flatnonzero(~(sizes <= grid.negligible / 10))
             if not len(alive) or not len(chosen):
                 continue
-            limits = self.reach / np.maximum(abs(beat[chosen]).astype(float), 1e-300)
+            limits = grid.reach / np.maximum(abs(beat[chosen]).astype(float), 1e-300)
             ends = np.searchsorted(self.k.astype(float), limits)
             ends = np.minimum(-(-ends // stride) * stride, alive[-1] + 1)
             for end in np.unique(ends[ends > alive[0]]):
@@ -92,12 +86,12 @@ class Resonance:
                     size[block] += abs(damped).sum(1)
         error = size * (32 + self.transform.ulps) * xp.eps
         if self.cap == math.inf and (origin := r == 0).any():
-            level = grid.at_origin(self._level, self.transform.lengths(), self.floor)
-            value[origin] += level.value
-            error[origin] += level.error
+            level, doubt = grid.at_origin(self._level, self.transform.lengths, self.floor)
+            value[origin] += level
+            error[origin] += doubt
         return Estimate(value, error)
 
-    def _level(self, k: Any) -> Any:
+    def _level(self, k: Array) -> Array:
         """The part that does not oscillate. However faint it gets, it is all that counts at r = 0,
         so a low frequency goes in front of k to keep it from being pruned."""
         settled = self.xp.array([min(k[0], self.cut.centre / self.scale)])
@@ -106,7 +100,7 @@ class Resonance:
         return sum(still, 0 * k)
 
 
-def _amplitude(xp: Any, order: float, r: Any, k: Any) -> Any:
+def _amplitude(xp: Numeric, order: float, r: Array, k: Array) -> Array:
     """A bounded, slowly varying a with wave(order, kr) = Re(a exp(ikr)): a row for each r.
 
     Hankel's amplitude has a pole at 0, but only in the part that the real part discards.

@@ -7,12 +7,12 @@ cubics, indexed by the leading bits of the distance: no logarithm, and one gathe
 import math
 from collections.abc import Callable
 from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-Array = Any
+from pcfalg.arithmetic.interface import Array, Real
+
 _DEGREE, _CHUNK, _DEEPEST = 16, 16384, 10
 _BLOCK = 4096
 """The most distances that go through the direct route at once."""
@@ -35,13 +35,13 @@ def _to_cubics(pieces: int) -> Array:
     return (powers @ local).transpose(1, 2, 0).copy()
 
 
-class Table:
+class CubicTable:
     """A function on [2**low, 2**high], to within `tol` times max(|value|, floor)."""
 
     def __init__(
         self,
         function: Callable[[Array], Array],
-        floor: Callable[[Array], Any],
+        floor: Callable[[Array], Array | Real],
         low: int,
         high: int,
         tol: float,
@@ -129,10 +129,8 @@ class Table:
         values = np.full(len(r), np.nan)
         for depth, left, coefficients, _ in self.levels:
             if len(left):
-                panel, width = (
-                    np.maximum(np.searchsorted(left, r, "right") - 1, 0),
-                    _width(left, depth),
-                )
+                panel = np.maximum(np.searchsorted(left, r, "right") - 1, 0)
+                width = _width(left, depth)
                 x = 2 * (r - left[panel]) / width[panel] - 1
                 inside = np.abs(x) <= 1
                 if inside.any():
@@ -148,7 +146,7 @@ def _width(left: Array, depth: int) -> Array:
 
 def tabulated(
     function: Callable[[Array], Array],
-    floor: Callable[[Array], Any],
+    floor: Callable[[Array], Array | Real],
     r: Array,
     tol: float,
     depth: int,
@@ -161,7 +159,7 @@ def tabulated(
         return in_blocks(function, r)
     high = math.frexp(sample.max() * 1.02)[1]
     low = max(high - 48, math.frexp(sample.min())[1] - 1 - max(0, int(math.log2(len(r))) - 14))
-    table, out = Table(function, floor, low, high, tol, depth), np.empty(len(r))
+    table, out = CubicTable(function, floor, low, high, tol, depth), np.empty(len(r))
     missed = table.fill(r, out)
     for start in range(0, len(missed), _CHUNK):
         block = missed[start : start + _CHUNK]

@@ -1,0 +1,211 @@
+"""The Fourier transform of a factored expression: one array operation for each node."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+from pcfalg.algebra.atoms import Atom, atoms_in
+from pcfalg.algebra.expectation import Expectation
+from pcfalg.algebra.geometric import Geometric
+from pcfalg.algebra.ring import Alias, Combination, Convolution, Delta, Measure, operands
+from pcfalg.arithmetic.interface import Array, Real, Values
+from pcfalg.errors import AccuracyError
+from pcfalg.evaluation import operations
+from pcfalg.evaluation.operations import Binding, Bound, Operation, Pair, Reader, Site
+from pcfalg.inversion.base import TOO_HARD, Anisotropic, Edged, Transform
+from pcfalg.inversion.waves import Waves
+from pcfalg.laws.quadrature import LawRule
+from pcfalg.records.graph import postorder
+from pcfalg.tape.tape import Scalars, Tape
+
+
+class FourierFormula:
+    """The operations for an expression without a constant. Its scalars go onto `tape`."""
+
+    def __init__(self, expression: Measure, tape: Tape, dim: int, drop: bool = False) -> None:
+        nodes = list(postorder([expression], operands))
+        place = {node: index for index, node in enumerate(nodes)}
+        dropping = {expression} if drop else set()
+        for node in reversed(nodes):
+            if node in dropping or (isinstance(node, Geometric) and node.infinite):
+                dropping.update(node.operands)
+        self.operations = [
+            _operation(node, Site(tape, dim, [place[x] for x in node.operands], node in dropping))
+            for node in nodes
+        ]
+        kernels, random = atoms_in(expression), any(isinstance(x, Expectation) for x in nodes)
+        self.dim = dim
+        self.isotropic = dim == 1 or all(kernel.isotropic for kernel in kernels)
+        self.by_quadrature = random or any(kernel.by_quadrature for kernel in kernels)
+        self.smooth = not random and all(kernel.smooth for kernel in kernels)
+
+
+class FourierTransform(Transform):
+    """A formula with numbers for its scalars, as the inversion reads it."""
+
+    def __init__(
+        self, formula: FourierFormula, scalars: Scalars, goal: float, resolution: int = 1
+    ) -> None:
+        self.formula, self.xp, self.dim = formula, scalars.xp, formula.dim
+        self.smooth, self.isotropic = formula.smooth, formula.isotropic
+        self.by_quadrature = formula.by_quadrature
+        self._binding = binding = Binding(formula.operations, scalars, goal, resolution)
+        self._kernels = binding.kernels + binding.random_kernels
+        self._finer: dict[int, FourierTransform] = {}
+        self.ulps, self.unit = binding.ulps, 1.0
+        found = [x for kernel in self._kernels for x in kernel.lengths()] or [1]
+        # The ulps count convolutions, and a high power is that much wider than its kernel.
+        self.lengths = float(min(found)), float(max(found)) * max(1, self.ulps / 32)
+        self._size = self._finite(binding.size)
+
+    def _finite(self, size: Real) -> Real:
+        """Overflow must not pass for a pole."""
+        size = self.xp.number(size)
+        return size if size < math.inf else math.nan
+
+    def scale_out(self) -> None:
+        """Where all lengths are far from 1, measure them in a `unit` near them: a power of 2.
+
+        The inverse then takes distances in that unit, and has the same values. A kernel still sees
+        its own lengths, so their squares must be floats.
+        """
+        shortest, longest = self.lengths
+        if self.xp.digits > 16 or self.by_quadrature or not self.isotropic:
+            return
+        if shortest > 1e-153 and longest < 1e154:
+            power = math.frexp(min(max(1, shortest), longest))[1]
+            if abs(power) * self.dim > 200:
+                self.unit = unit = 2.0**power
+                self.lengths = shortest / unit, longest / unit
+                self._size = self._finite(
+                    math.prod([1 / unit] * self.dim, start=self._binding.size)
+                )
+
+    def refined(self, resolution: int) -> "FourierTransform":
+        if resolution == 1 or not self.by_quadrature:
+            return self
+        if resolution not in self._finer:
+            scalars, goal = self._binding.scalars, self._binding.goal
+            self._finer[resolution] = FourierTransform(self.formula, scalars, goal, resolution)
+        return self._finer[resolution]
+
+    def radial(self, k: Array) -> Array:
+        return self._read(self._reader(k))
+
+    def directed(self, k: Array, vector: Sequence[Array]) -> Array:
+        radial = self._reader(k)
+
+        def reader(kernel: Atom, drop: bool) -> Pair:
+            if kernel.isotropic:
+                return radial(kernel, drop)
+            value = kernel.transform_at(self.xp, vector)
+            if drop and k.min() * min(kernel.lengths()) < 0.3:
+                return value, kernel.drop_at(self.xp, vector)
+            return value, 1 - value if drop else None
+
+        return self._read(reader)
+
+    def with_waves(self, k: Array, waves: Mapping[int, Waves]) -> Waves | Array:
+        radial = self._reader(k)
+        split = {id(self._kernels[number]): (x, 1 - x) for number, x in waves.items()}
+        return self._read(lambda kernel, drop: split.get(id(kernel)) or radial(kernel, drop))
+
+    def _read(self, reader: Reader) -> Values:
+        return self._binding.read(reader)[0] * self._size
+
+    def _reader(self, k: Array) -> Reader:
+        """Reads kernels at the lengths k. One that depends on the direction is left out."""
+        xp, dim, work = self.xp, self.dim, self._binding.work
+        if work > 1 and work * len(k) > (2e8 if xp.digits <= 16 else 3e5):
+            raise AccuracyError(TOO_HARD)
+        if self.unit != 1:
+            k = k / self.unit
+
+        def reader(kernel: Atom, drop: bool) -> Pair:
+            if dim > 1 and not kernel.isotropic:
+                return 0 * k, 1
+            return kernel.transform(xp, k, dim), kernel.drop(xp, k, dim) if drop else None
+
+        return reader
+
+    def edged(self) -> Mapping[int, Edged]:
+        if any(kernel.edges() for kernel in self._binding.random_kernels):
+            return {}
+        return {
+            number: Edged(
+                [edge / self.unit for edge in kernel.edges()],
+                kernel.wave_scale() / self.unit,
+                partial(self._amplitudes, kernel),
+            )
+            for number, kernel in enumerate(self._kernels)
+            if kernel.edges()
+        }
+
+    def _amplitudes(self, kernel: Atom, k: Array) -> Mapping[Real, Array]:
+        waves = kernel.waves(self.xp, k / self.unit, self.dim)
+        return {edge / self.unit: amplitude for edge, amplitude in waves.items()}
+
+    def smooth_but_for_edges(self) -> bool:
+        return all(
+            x.edges() or x.smooth or (self.dim > 1 and not x.isotropic) for x in self._kernels
+        )
+
+    def anisotropic(self) -> Sequence[Anisotropic]:
+        return [
+            Anisotropic(min(x.lengths()), *x.geometry()) for x in self._kernels if not x.isotropic
+        ]
+
+
+class _Mean(Operation):
+    """An expectation over a mark: a sum of copies of its body, one for each node of a rule."""
+
+    def __init__(self, node: Expectation, site: Site) -> None:
+        self.node, self.site = node, site
+        self.outer = [symbol for symbol in site.tape.inputs if symbol != node.law.symbol]
+        self.tape = Tape([*self.outer, node.law.symbol])
+        self.body = FourierFormula(node.body, self.tape, site.dim, site.drop).operations
+        self.rule = LawRule(node.law, site.tape.inputs)
+        # A series needs its distance from criticality more exactly than quadrature gives it.
+        self.mass = site.tape.add(node.mass()) if site.drop else None
+
+    def bind(self, binding: Binding) -> Bound:
+        scalars, goal, resolution = binding.scalars, binding.goal, binding.resolution
+        xp, wide, outer = scalars.xp, scalars.wide, list(map(scalars.raw, self.outer))
+        marks, chances, _ = self.rule(xp, list(map(scalars, scalars.tape.inputs)), resolution)
+        bodies = [
+            Binding(self.body, Scalars(self.tape, [*outer, mark], xp, wide), goal, resolution)
+            for mark in map(wide.number, marks)
+        ]
+        binding.work += sum(body.work for body in bodies)
+        if binding.work > 200_000:
+            raise AccuracyError(
+                f"{self.node!r} needs too many quadrature nodes. Give a mark a finite law."
+            )
+        sizes = [p * body.size for p, body in zip(chances.tolist(), bodies, strict=True)]
+        size, weights = operations.shares(xp, sizes, range(len(bodies)))
+        for index, weight in weights:
+            if abs(weight) > 1e-6:
+                binding.random_kernels += bodies[index].kernels + bodies[index].random_kernels
+
+        def step(done: list[Pair], reader: Reader) -> Pair:
+            parts = ((bodies[index].read(reader), weight) for index, weight in weights)
+            return operations.mixed(parts, self.site.drop)
+
+        size = size if self.mass is None else scalars.raw(self.mass)
+        return Bound(size, max(body.ulps for body in bodies) + 4, step)
+
+
+_OPERATIONS: dict[type[Measure], Callable[..., Operation]] = {
+    Delta: Operation,
+    Alias: operations.Same,
+    Atom: operations.Leaf,
+    Combination: operations.Sum,
+    Convolution: operations.Product,
+    Geometric: operations.Series,
+    Expectation: _Mean,
+}
+
+
+def _operation(node: Measure, site: Site) -> Operation:
+    kind = next(kind for kind in type(node).__mro__ if kind in _OPERATIONS)
+    return _OPERATIONS[kind](node, site)

@@ -1,0 +1,67 @@
+"""The rules that the numbers of each call must pass."""
+
+from collections.abc import Callable, Sequence
+
+import sympy as sp
+
+from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Numeric, Real
+from pcfalg.models import Model, occupied
+from pcfalg.records.conditions import Condition, assumed
+from pcfalg.records.lock import SYMPY
+from pcfalg.records.node import conditions
+from pcfalg.records.scalars import ROUNDING
+from pcfalg.tape.tape import Tape, no_value
+
+_SIDES = {">": 1, "<": -1}
+
+
+class Parameters:
+    """A model's conditions and its intensity, as slots of a tape."""
+
+    def __init__(self, process: Model, tape: Tape) -> None:
+        self.tape = tape
+        given = set(tape.inputs)  # one that drops out of the quantity may be missing
+        declared = [assumed(x, x) for x in tape.inputs if x in process.free_symbols]
+        rules = dict.fromkeys(sum(declared, [*conditions(process), occupied(process)]))
+        self.rules = [
+            (rule, _SIDES.get(rule.relation[0], 0), self._slot(rule.value), self._slot(rule.bound))
+            for rule in rules
+            if rule.symbols <= given
+        ]
+        known = occupied(process).symbols <= given
+        self.intensity = self._slot(process.intensity if known else sp.S.One)
+
+    def _slot(self, expr: sp.Expr) -> int:
+        return self.tape.slots[self.tape.add(expr)]
+
+    def checked(self, values: Sequence[Real], xp: Numeric, goal: float, final: bool) -> list[Real]:
+        """All slots of the tape. What floats refuse, a wider arithmetic must judge."""
+        slots = self.tape.attempt(xp, values, max(goal / 4, 16 * xp.eps), final)
+        if xp is DOUBLE:
+            for value in slots:
+                if not 1e-140 < abs(value) < 1e140 and value != 0:
+                    raise OverflowError
+        else:
+            self._require(slots, lambda x: x == x)
+        for rule, side, place, bound in self.rules:
+            value, limit = slots[place], slots[bound]
+            if side * (value - limit) > 1e-9 * abs(limit) or rule.holds(value, limit):
+                continue
+            if xp is DOUBLE or not self._on_bound(rule, values, place, bound):
+                with SYMPY:
+                    raise rule.error(value, limit)
+        if xp is not DOUBLE:
+            self._require(slots, lambda x: abs(x) < xp.inf)
+        return slots
+
+    def _require(self, slots: Sequence[Real], sound: Callable[[Real], bool]) -> None:
+        for expr, place in self.tape.slots.items():
+            if place in self.tape.outputs and not expr.is_Number and not sound(slots[place]):
+                raise no_value(expr)
+
+    def _on_bound(self, rule: Condition, values: Sequence[Real], place: int, bound: int) -> bool:
+        """Whether only rounding takes a value past a bound that it may reach, as 1 - p - q."""
+        slots, errors = self.tape.bounded(DOUBLE, list(map(float, values)))
+        gap, error = abs(slots[place] - slots[bound]), errors[place] + errors[bound]
+        return bool(rule.relation[-1] == "=" and gap <= 8 * error < ROUNDING)

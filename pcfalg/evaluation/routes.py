@@ -1,0 +1,147 @@
+"""Routes: what is worked out once about a quantity, so that each call only does arithmetic.
+
+A route gives the quantity divided by its value for a Poisson process, with an error estimate.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from pcfalg.algebra.atoms import Reading
+from pcfalg.algebra.geometric import Geometric
+from pcfalg.algebra.ring import Measure, split_constant, zero
+from pcfalg.arithmetic.interface import Array
+from pcfalg.evaluation.fourier import FourierFormula, FourierTransform
+from pcfalg.evaluation.terms import separate
+from pcfalg.inversion import directions
+from pcfalg.inversion.base import BeyondFloats, Estimate, Function, converge, total
+from pcfalg.inversion.inverse import Inverse
+from pcfalg.records.node import descendants
+from pcfalg.tape.tape import Scalars, Tape
+
+
+class Route:
+    name: str
+    table_from: float = math.inf
+    """The number of distances from which a table is quicker."""
+
+    def bind(self, scalars: Scalars, goal: float) -> Function:
+        """The function of distances, which aims at an error of `goal`. It makes two new arrays."""
+        raise NotImplementedError
+
+    def bind_beyond_floats(self, scalars: Scalars, goal: float) -> Function:
+        """`bind`, where weights and densities leave the range of floats though their products may
+        not. By default the whole is left to a wider arithmetic."""
+
+        def refuse(r: Array) -> Estimate:
+            raise BeyondFloats
+
+        return refuse
+
+
+class PairRoute(Route):
+    """1 + h, read as its "density" g, its "mean" K / (volume of the ball), or "at" lags.
+
+    The terms that have a closed form are evaluated by it, and the rest is inverted.
+    """
+
+    def __init__(
+        self, reduced: Measure, reading: Reading, tape: Tape, dim: int, max_terms: int
+    ) -> None:
+        constant, function = split_constant(reduced)
+        self.level, self.reading = tape.add(1 + constant), reading
+        self.terms, rest = separate(function, reading, tape, dim, max_terms)
+        self.rest = None if rest == zero else FourierFormula(rest, tape, dim)
+        self.name = "closed form"
+        if self.rest:
+            self.name = "closed form + Fourier inversion" if self.terms else "Fourier inversion"
+        if reading != "at":
+            quick = not self.rest or (self.rest.smooth and self.rest.isotropic)
+            self.table_from = 8192 if quick else 2048
+
+    def bind(self, scalars: Scalars, goal: float) -> Function:
+        terms = [partial(term, scalars, goal) for term in self.terms]
+        return self._with_rest(terms, scalars, goal)
+
+    def bind_beyond_floats(self, scalars: Scalars, goal: float) -> Function:
+        """The inversion scales its lengths out, so only the closed forms need a wider range."""
+        if not self.rest or self.rest.by_quadrature or not self.rest.isotropic:
+            return super().bind_beyond_floats(scalars, goal)
+        wide = Scalars(scalars.tape, (), scalars.wide, slots=scalars.values)
+
+        def closed(r: Array) -> Estimate:
+            value, error = total(term(wide, goal, wide.xp.array(r)) for term in self.terms)
+            value = value.astype(float)
+            return Estimate(value, error.astype(float) + scalars.xp.eps * abs(value))
+
+        return self._with_rest([closed] if self.terms else [], scalars, goal)
+
+    def _with_rest(self, terms: Sequence[Function], scalars: Scalars, goal: float) -> Function:
+        xp, level = scalars.xp, scalars(self.level)
+        inverse = self.rest and self._inverse(FourierTransform(self.rest, scalars, goal), goal)
+
+        def function(r: Array) -> Estimate:
+            if inverse:
+                value, error = inverse(r)
+            else:
+                value = xp.array(np.zeros(len(r)))
+                error = value + xp.eps * abs(level)
+            value += level
+            for term in terms:
+                part = term(r)
+                value, error = value + part.value, error + part.error
+            return Estimate(value, error)
+
+        return function
+
+    def _inverse(self, transform: FourierTransform, goal: float) -> Function:
+        if self.reading == "at":
+            return Inverse(transform, goal).at
+        transform.scale_out()
+        inverse = Inverse(transform, goal, ball=self.reading == "mean")
+        if transform.unit == 1:
+            return inverse
+        return lambda r: inverse(np.minimum(r / transform.unit, 1e200))
+
+
+class SpectrumRoute(Route):
+    """1 + ρ ĥ, as a mean over directions or at `vectors`."""
+
+    name = "Fourier transform"
+
+    def __init__(self, scaled: Measure, vectors: bool, tape: Tape, dim: int) -> None:
+        function = split_constant(scaled)[1]
+        self.formula, self.vectors = FourierFormula(function, tape, dim), vectors
+        self.critical = any(isinstance(x, Geometric) and x.critical for x in descendants(function))
+        # A transform that oscillates for ever cannot be tabulated on a logarithmic grid.
+        if self.formula.smooth and not vectors:
+            self.table_from = 8192
+
+    def bind(self, scalars: Scalars, goal: float) -> Function:
+        transform = FourierTransform(self.formula, scalars, goal)
+
+        def compute(resolution: int, points: Array) -> Estimate:
+            return self._values(transform.refined(resolution), points, goal)
+
+        if transform.by_quadrature:
+            return lambda points: converge(compute, points, goal)
+        return partial(compute, 1)
+
+    def _values(self, transform: FourierTransform, points: Array, goal: float) -> Estimate:
+        xp = transform.xp
+        k = xp.sqrt((points * points).sum(1)) if self.vectors else points
+        # The limit from the right: a critical series is infinite at 0 itself.
+        origin, k = k == 0, np.where(k == 0, xp.number(1e-100) / transform.lengths[1], k)
+        if self.vectors:
+            vectors = np.where(origin[:, None], k[:, None], points)
+            value = xp.real(transform.directed(k, list(vectors.T))) + 0 * k
+        else:
+            value = xp.real(transform.radial(k)) + 0 * k
+            if not transform.isotropic:
+                order = np.argsort(k)
+                value[order] += directions.mean(transform, k[order], 0 * k + goal / 10)
+        if self.critical:
+            value = np.where(origin & (value > 0), xp.inf, value)
+        return Estimate(value + 1, (abs(value) + 1) * ((4 + transform.ulps) * xp.eps))

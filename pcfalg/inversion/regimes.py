@@ -1,0 +1,88 @@
+"""The inverse of a transform that has edges, by ranges of frequency.
+
+The edged factors fall into groups of like size. In regime n, the n largest groups are written as
+waves and the others are sampled as they are. Smooth windows share the frequencies out.
+"""
+
+import math
+from functools import partial
+
+from pcfalg.arithmetic.interface import Array, Real
+from pcfalg.arithmetic.window import window
+from pcfalg.inversion.base import Estimate, Function, Radial, Transform, converge, total
+from pcfalg.inversion.filter import filtered
+from pcfalg.inversion.grid import FourierGrid, grid_for
+from pcfalg.inversion.kinks import KinkWaves
+
+
+class Regimes:
+    def __init__(self, transform: Transform, order: float, goal: float) -> None:
+        self.transform, self.order, self.goal = transform, order, goal
+        self.tame = transform.smooth_but_for_edges()
+        self.scales = {number: factor.scale for number, factor in transform.edged().items()}
+        self.groups: list[list[int]] = []
+        largest = math.inf
+        for number in sorted(self.scales, key=lambda number: -self.scales[number]):
+            if self.scales[number] < largest / 4:
+                self.groups.append([])
+                largest = self.scales[number]
+            self.groups[-1].append(number)
+        self._inverses: dict[tuple[int, int], Function] = {}
+
+    def __call__(self, r: Array) -> Estimate:
+        # Where the last regime's amplitudes are known to be smooth, one pass of it is enough.
+        sure = [len(self.groups)] if self.tame and not self.transform.by_quadrature else []
+        unsure = range(len(self.groups) + 1 - len(sure))
+        settled = converge(lambda m, r: total(self._at(n, m, r) for n in unsure), r, self.goal, 16)
+        return total([settled, *(self._at(n, 1, r) for n in sure)])
+
+    def _at(self, n: int, resolution: int, r: Array) -> Estimate:
+        if (n, resolution) not in self._inverses:
+            self._inverses[n, resolution] = self._inverse(n, resolution)
+        return self._inverses[n, resolution](r)
+
+    def _inverse(self, n: int, resolution: int) -> Function:
+        transform, groups = self.transform.refined(resolution), self.groups
+        cut, edged = window(transform.xp), transform.edged()
+        scales = [min(edged[number].scale for number in group) for group in groups]
+
+        def share(k: Array) -> Array:
+            rising = [cut.rest(k * scale) for scale in scales[:n]]
+            first, *others = rising + [cut(k * scale) for scale in scales[n : n + 1]]
+            return math.prod(others, start=first)
+
+        refinement, cap, reach = 2 * resolution, math.inf, 0.0
+        if n < len(groups):  # the next group oscillates, with several harmonics
+            reach = float(max(max(edged[number].edges) for number in groups[n]))
+            refinement = 8 * resolution * 2 ** round(math.log2(reach / self.scales[groups[n][-1]]))
+            cap = cut.end / float(scales[n])
+        grid = grid_for(transform.xp, transform.dim, refinement, self.goal)
+        if n == 0:
+            return self._lowest(transform, resolution, grid, share, cap, 16 * reach)
+        split = {number: edged[number] for group in groups[:n] for number in group}
+        scale = float(scales[n - 1])
+        near = 1.25 * scale + 12 * reach if self.tame else math.inf
+        return partial(KinkWaves(transform, grid, split, share, scale, cap, near), order=self.order)
+
+    def _lowest(
+        self,
+        transform: Transform,
+        resolution: int,
+        fine: FourierGrid,
+        share: Radial,
+        cap: float,
+        scale: Real,
+    ) -> Function:
+        """The first regime. Below k = window.end / scale a coarse grid serves."""
+        cut, lengths = window(transform.xp), transform.lengths
+        coarse = grid_for(transform.xp, transform.dim, 2 * resolution, self.goal)
+
+        def part(k: Array) -> Array:
+            return transform.radial(k) * share(k)
+
+        low = coarse.sample(lambda k: part(k) * cut(k * scale), lengths, cut.end / scale)
+        high = fine.sample(lambda k: part(k) * cut.rest(k * scale), lengths, cap, cut.start / scale)
+        return lambda r: total(
+            filtered(grid, samples, r, self.order, transform.ulps)
+            for grid, samples in ((coarse, low), (fine, high))
+        )
