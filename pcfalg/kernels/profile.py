@@ -4,11 +4,12 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Array
 from pcfalg.arithmetic.rules import double_exponential
 from pcfalg.arithmetic.window import window
 from pcfalg.errors import AccuracyError, ModelError
@@ -17,9 +18,12 @@ from pcfalg.records.scalars import ROUNDING
 
 _GAUSS = np.polynomial.legendre.leggauss(24)
 
+Curve = Callable[[Array | float], Array] | float
+"""A function of r. A formula without r arrives as a number."""
 
-def _at(function: Any, r: Any) -> Any:
-    """A formula without r arrives as a number. At a real distance, a complex value is NaN."""
+
+def _at(function: Curve, r: Array | float) -> Array:
+    """At a real distance, a complex value is NaN."""
     try:
         with np.errstate(all="ignore"):
             values = (function(r) if callable(function) else function) + np.zeros(np.shape(r))
@@ -34,11 +38,11 @@ def _at(function: Any, r: Any) -> Any:
 
 
 class Case(NamedTuple):
-    """Numbers or functions of r: a formula, 1 where it applies, and what stands for it at 0."""
+    """A formula, 1 where it applies, and what stands for it at 0."""
 
-    formula: Any
-    where: Any
-    peak: Any
+    formula: Curve
+    where: Curve
+    peak: Curve
 
 
 class Profile:
@@ -46,7 +50,7 @@ class Profile:
 
     def __init__(
         self,
-        profile: Callable[[Any], Any],
+        profile: Curve,
         cases: Sequence[Case],
         edges: Sequence[float],
         dim: int,
@@ -62,9 +66,9 @@ class Profile:
         self.lengths = r[np.searchsorted(masses, self.mass * np.array([0.1, 0.9]))].tolist()
         # Shrinking with the resolution, it lets the doubling expose detail between the edges.
         self.wave_scale = min(np.diff([0, *edges]), default=0) / resolution
-        self._last: tuple[Any, Any] = (None, None)
+        self._last: tuple[Array | None, Array] = (None, np.empty(0))
 
-    def _values(self, r: Any) -> Any:
+    def _values(self, r: Array) -> Array:
         return np.nan_to_num(_at(self.profile, r), nan=0, posinf=0)
 
     def _support(self) -> tuple[float, float]:
@@ -90,7 +94,7 @@ class Profile:
                 )
         return r[first - 1], r[last + 1]
 
-    def _rule(self, lowest: float, step: float) -> tuple[Any, Any]:
+    def _rule(self, lowest: float, step: float) -> tuple[Array, Array]:
         """Ascending nodes, and weights for an integral over space. Edges may be singular."""
         count = math.ceil(math.log(self.highest / lowest) / step)
         if count > 200_000:
@@ -114,7 +118,7 @@ class Profile:
         middles = np.array([(a + b) / 2 for a, b in itertools.pairwise(ends)])
         return [next((c for c in self.cases if _at(c.where, x)), Case(0, 1, 0)) for x in middles]
 
-    def density(self, r: Any) -> Any:
+    def density(self, r: Array) -> Array:
         """At a jump it is the value just inside, and at 0 the limit."""
         values = _at(self.profile, r)
         for edge in self.edges:
@@ -131,7 +135,7 @@ class Profile:
             values = np.where(r == 0, peak, values)
         return np.where(np.isnan(values) & (r > self.highest), 0, values) / self.mass
 
-    def transform(self, k: Any) -> tuple[Any, Any]:
+    def transform(self, k: Array) -> tuple[Array, Array]:
         """The transform, and 1 less the transform, each to its own relative accuracy."""
         known, both = self._last  # read once: another thread may replace it
         if known is not k:
@@ -146,7 +150,7 @@ class Profile:
             self._last = k, both
         return both[0], both[1]
 
-    def _band(self, k: Any) -> tuple[Any, Any]:
+    def _band(self, k: Array) -> tuple[Array, Array]:
         cut, order, m = window(DOUBLE), self.dim / 2 - 1, self.resolution
         reach = self.edges[-1] if self.edges else 0
         lowest = self.lowest * min(1, 1 / (k[-1] * self.lengths[0]))
@@ -173,7 +177,7 @@ class Profile:
             drop[rows] += (1 - wave) @ masses[near:far]
         return transform, 1 - transform if flat else drop
 
-    def waves(self, k: Any) -> dict[float, Any]:
+    def waves(self, k: Array) -> dict[float, Array]:
         """Each piece is an integral up from its left end, less one up from its right end."""
         ends, pieces = [0, *self.edges], [case.formula for case in self._pieces]
         u, weights, _ = double_exponential(DOUBLE, [0, 45], min(1 + self.resolution, 4), reach=50)
@@ -189,7 +193,7 @@ class Profile:
                 found[end] = (jump * hankel * z ** (self.dim - 1)) @ (weights * np.exp(-u)) * 1j / k
         return {end: amplitude * self.surface / self.mass for end, amplitude in found.items()}
 
-    def sample(self, rng: np.random.Generator, n: int) -> Any:
+    def sample(self, rng: np.random.Generator, n: int) -> Array:
         """By inverting the distribution function, linearly between nodes 0.1% apart."""
         r, weights = self._rule(self.lowest, 0.02)
         masses = weights * self._values(r)

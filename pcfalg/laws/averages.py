@@ -1,18 +1,22 @@
 """The values of scalars that are means over a law."""
 
+import itertools
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 import sympy as sp
 
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Array, Numeric, Real, Values
 from pcfalg.arithmetic.multi import multi
+from pcfalg.arithmetic.rules import Rule
 from pcfalg.errors import AccuracyError
 from pcfalg.laws.families import Member
 from pcfalg.laws.quadrature import LawRule, average
 from pcfalg.records.scalars import kinks
+from pcfalg.tape.integrands import Integrand, Unsettled
 from pcfalg.tape.rounding import Operation
 from pcfalg.tape.tape import function_of
 
@@ -29,7 +33,7 @@ class Average(Operation):
         breaks = [point for point in kinks(body, x) if point.is_real is not False]
         self.breaks = [function_of(point, inputs) for point in breaks]
 
-    def __call__(self, xp: Any, *values: Any) -> Any:
+    def __call__(self, xp: Numeric, *values: Values) -> Values:
         if any(map(np.ndim, values)):
             return np.vectorize(self.__call__, excluded={0})(xp, *values)
         if not (size := sum(map(abs, values))) < xp.inf:  # as when a mean inside this diverges
@@ -51,20 +55,17 @@ class Average(Operation):
             raise AccuracyError(f"{self.law} does not converge to working precision.")
         return value
 
-    def _converged(self, xp: Any, values: Sequence[Any], goal: float) -> Any:
+    def _converged(self, xp: Numeric, values: Sequence[Real], goal: float) -> Real:
         """NaN if the mean does not settle."""
         goal = 1e-11 if self.rule.density.foreign else goal
-        cuts = [cut for x in self.breaks if abs(cut := x(xp, *values)) < xp.inf]
-        previous: Any = math.nan
-        for level in range(9 if xp is DOUBLE else 6):
-            rule = self.rule(xp, values, 2**level, cuts, tails=True)
-            heights = self.body.along(xp, values, rule.nodes)
+        previous = math.nan
+        for level, (rule, heights) in enumerate(self._samples(xp, values, goal)):
             lost = ~(abs(heights) < xp.inf)
             if rule.weights[lost].sum() > xp.eps:
                 return (heights[lost] * rule.weights[lost]).sum()
             value, error = (np.asarray(x)[()] for x in average(xp, heights, rule))
             size = (abs(heights[~lost]) * rule.weights[~lost]).sum()
-            if xp is not DOUBLE and size < xp.mp.exp(-28 * xp.digits) and level > 0:
+            if xp is not DOUBLE and size < xp.exp(-28 * xp.digits) and level > 0:
                 return 0 * size  # whatever there is lies where the probabilities have underflowed
             if abs(value) == xp.inf:
                 if value == previous and (level > 4 or not self.law.family.discrete):
@@ -73,3 +74,27 @@ class Average(Operation):
                 return value
             previous = value
         return math.nan
+
+    def _samples(
+        self, xp: Numeric, values: Sequence[Real], goal: float
+    ) -> Iterator[tuple[Rule, Array]]:
+        """Ever finer rules, with the body at their nodes. The first shows whether that cancels."""
+        cuts = [cut for x in self.breaks if abs(cut := x(xp, *values)) < xp.inf]
+        rules = (
+            self.rule(xp, values, 2**n, cuts, tails=True) for n in range(9 if xp is DOUBLE else 6)
+        )
+        first = next(rules)
+        heights, errors = (
+            x + 0 * first.weights for x in self.body.bounded(xp, *values, first.nodes)
+        )
+        known = abs(heights) + errors < xp.inf
+        # A quadrature within the body has tried more digits before it gives up.
+        lost = not self.body.steps.slow and first.weights[~known].sum() > xp.eps
+        if lost or (errors - 4 * goal * abs(heights))[known] @ first.weights[known] > 0:
+            careful = Integrand(self.body, xp, values, 4 * goal)
+            with suppress(Unsettled):
+                for rule in itertools.chain([first], rules):
+                    yield rule, careful.heights(rule.nodes, rule.weights)[0]
+        else:
+            yield first, heights
+            yield from ((rule, self.body.along(xp, values, rule.nodes)) for rule in rules)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Array, Numeric, Real, Values
+from pcfalg.arithmetic.multi import Multi
 from pcfalg.laws.families import LawFamily, Member
 from pcfalg.laws.foreign import ForeignFamily
 from pcfalg.tape.rounding import Operation
@@ -31,11 +32,11 @@ class LogDensity:
             density = _Hermite(_X, *parameters) if recursive else family.density(_X, parameters)
             self._formula = function_of(_log(density), (*self.inputs, _X))
 
-    def ends(self, xp: Any, values: Sequence[Any]) -> list[Any]:
+    def ends(self, xp: Numeric, values: Sequence[Real]) -> list[Real]:
         lower, upper, *breaks = (xp.number(end(xp, *values)) for end in self._ends)
         return [lower, *sorted({x for x in breaks if lower < x < upper}), upper]
 
-    def __call__(self, xp: Any, values: Sequence[Any], x: Any) -> Any:
+    def __call__(self, xp: Numeric, values: Sequence[Real], x: Array) -> Array:
         """At each of the points x; -inf where it has no value."""
         logs = self.foreign.log_density(x) if self.foreign else self._formula.along(xp, values, x)
         return np.where(logs < xp.inf, logs, -xp.inf)
@@ -60,9 +61,9 @@ class _Special(Operation):
     def __init__(self, name: str) -> None:
         self.name = name
 
-    def __call__(self, xp: Any, *arguments: Any) -> Any:
-        if xp is DOUBLE:
-            return getattr(xp.special, self.name)(*arguments)
+    def __call__(self, xp: Numeric, *arguments: Values) -> Values:
+        if not isinstance(xp, Multi):
+            return getattr(DOUBLE.special, self.name)(*arguments)
         with xp.mp.extraprec(max(0, *map(xp.mp.mag, arguments))):
             return getattr(xp.mp, self.name)(*arguments)
 
@@ -89,13 +90,13 @@ class _Hermite(sp.Function, Computed):
 
 
 class _HermiteMass(Operation):
-    def __call__(self, xp: Any, *arguments: Any) -> Any:
+    def __call__(self, xp: Numeric, *arguments: Values) -> Values:
         mass = np.frompyfunc(lambda k, a, b: _hermite_masses(xp, a, b).get(k, 0), 3, 1)
         return xp.array(mass(*arguments))
 
 
 @lru_cache(maxsize=8)
-def _hermite_masses(xp: Any, a: Any, b: Any) -> dict[int, Any]:
+def _hermite_masses(xp: Numeric, a: Real, b: Real) -> dict[int, Real]:
     masses = {-1: 0 * a, 0: xp.exp(-a - b)}
     for k in range(4096):
         masses[k + 1] = (a * masses[k] + 2 * b * masses[k - 1]) / (k + 1)

@@ -1,25 +1,27 @@
 """Draws of random symbols, from their laws or from those laws tilted by a weight."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import lru_cache
-from typing import Any, TypeAlias
+from functools import lru_cache, singledispatch
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
 
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.laws.base import Finite
+from pcfalg.arithmetic.interface import Array, Real
+from pcfalg.laws.base import Finite, Law
 from pcfalg.laws.distribution import Distribution
 from pcfalg.laws.marks import Marks
 from pcfalg.laws.quadrature import LawRule
 from pcfalg.records.scalars import symbols_of
 from pcfalg.tape.tape import evaluate
 
-Values: TypeAlias = Mapping[sp.Symbol, Any]
+Values: TypeAlias = Mapping[sp.Symbol, Real | Array]
 """For each symbol a number, or an array with one number for each draw."""
+Assignment: TypeAlias = tuple[tuple[sp.Symbol, float], ...]
 
 _RESOLUTION = 128
-_NUMPY: dict[str, Callable[..., Any]] = {
+_NUMPY: dict[str, Callable[..., Array]] = {
     "Beta": lambda rng, n, a, b: rng.beta(a, b, n),
     "Exponential": lambda rng, n, rate: rng.exponential(1 / rate, n),
     "Gamma": lambda rng, n, shape, scale: rng.gamma(shape, scale, n),
@@ -37,7 +39,7 @@ class Lottery:
     """
 
     def __init__(self, marks: Marks | None, weight: sp.Expr = sp.S.One) -> None:
-        self._laws: list[tuple[Any, sp.Expr]] = []
+        self._laws: list[tuple[Law, sp.Expr]] = []
         for law in reversed(marks.laws if marks else ()):
             tilted = not symbols_of(weight).isdisjoint(law.symbols)
             tilt = weight.as_independent(*law.symbols, as_Add=False)[1] if tilted else sp.S.One
@@ -48,18 +50,20 @@ class Lottery:
         """`given`, with n draws of each mark added."""
         values = dict(given)
         for law, tilt in self._laws:
-            sampler = _finite if isinstance(law, Finite) else _distributed
-            values.update(zip(law.symbols, sampler(law, tilt, rng, n, values), strict=True))
+            values.update(zip(law.symbols, _drawn(law, tilt, rng, n, values), strict=True))
         return values
 
 
-def select(values: Values, rows: Any) -> Values:
-    return {symbol: x[rows] if np.ndim(x) else x for symbol, x in values.items()}
+def select(values: Values, rows: Array) -> Values:
+    return {
+        symbol: x[rows] if isinstance(x, np.ndarray) and x.ndim else x
+        for symbol, x in values.items()
+    }
 
 
 def groups(
     values: Values, symbols: Sequence[sp.Symbol], n: int
-) -> Iterator[tuple[tuple[tuple[sp.Symbol, float], ...], Any]]:
+) -> Iterator[tuple[Assignment, Array]]:
     """Each distinct assignment to `symbols` among n draws, and the rows that have it."""
     if not symbols:
         yield (), np.arange(n)
@@ -71,7 +75,18 @@ def groups(
         yield tuple(zip(symbols, numbers, strict=True)), chosen
 
 
-def _finite(law: Finite, tilt: sp.Expr, rng: Any, n: int, values: Values) -> list[Any]:
+@singledispatch
+def _drawn(
+    law: Law, tilt: sp.Expr, rng: np.random.Generator, n: int, values: Values
+) -> list[Array]:
+    """n values of each symbol of the law."""
+    raise NotImplementedError
+
+
+@_drawn.register
+def _finite(
+    law: Finite, tilt: sp.Expr, rng: np.random.Generator, n: int, values: Values
+) -> list[Array]:
     outcomes, totals = [], [0.0]
     for point, chance in law.points():
         outcomes.append({symbol: evaluate(x, values) for symbol, x in point.items()})
@@ -85,7 +100,10 @@ def _finite(law: Finite, tilt: sp.Expr, rng: Any, n: int, values: Values) -> lis
     return drawn
 
 
-def _distributed(law: Distribution, tilt: sp.Expr, rng: Any, n: int, values: Values) -> list[Any]:
+@_drawn.register
+def _distributed(
+    law: Distribution, tilt: sp.Expr, rng: np.random.Generator, n: int, values: Values
+) -> list[Array]:
     if tilt == 1 and (direct := _NUMPY.get(law.family.name)):
         return [direct(rng, n, *(evaluate(x, values) for x in law.parameters))]
     inputs = sorted((law.free_symbols | symbols_of(tilt)) - {law.symbol}, key=sp.default_sort_key)
@@ -99,7 +117,7 @@ def _distributed(law: Distribution, tilt: sp.Expr, rng: Any, n: int, values: Val
     return [drawn]
 
 
-def _outcomes(nodes: Any, levels: Any, chances: Any) -> Any:
+def _outcomes(nodes: Array, levels: Array, chances: Array) -> Array:
     """The integers at these levels. Far out in a long tail, a node stands for all around it."""
     index = np.searchsorted(levels, chances)
     if np.all(nodes % 1 == 0):
@@ -109,7 +127,7 @@ def _outcomes(nodes: Any, levels: Any, chances: Any) -> Any:
 
 
 @lru_cache(maxsize=64)
-def _quantiles(law: Distribution, tilt: sp.Expr, given: tuple[Any, ...]) -> tuple[Any, Any]:
+def _quantiles(law: Distribution, tilt: sp.Expr, given: Assignment) -> tuple[Array, Array]:
     """Ascending values of a tilted law, and its distribution function at each."""
     values, resolution = dict(given), 8 if law.discrete else _RESOLUTION
     rule = _rule(law, tuple(values))(DOUBLE, list(values.values()), resolution)

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import sympy as sp
 
+from pcfalg.arithmetic.interface import Values
 from pcfalg.errors import ModelError
 from pcfalg.laws.families import LawFamily, Parameters
 from pcfalg.records.conditions import as_whole
@@ -37,7 +38,7 @@ class ForeignFamily(LawFamily):
     def _hashable_content(self) -> tuple[str, str]:
         return self.name, self._sample
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Values) -> Values:
         return self.peer.logpmf(x) if self.discrete else self.peer.logpdf(x)
 
     def support(self, parameters: Parameters) -> tuple[sp.Expr, sp.Expr]:

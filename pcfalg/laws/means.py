@@ -2,12 +2,13 @@
 
 import math
 from functools import lru_cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Numeric, Real
 from pcfalg.arithmetic.multi import multi
 from pcfalg.errors import AccuracyError
 from pcfalg.laws.averages import Average
@@ -122,5 +123,5 @@ def _value(node: Mean, bits: int) -> sp.Expr:
 
 
 @lru_cache(maxsize=256)
-def _number(node: Mean, xp: Any) -> Any:
+def _number(node: Mean, xp: Numeric) -> Real:
     return function_of(node, ())(xp)

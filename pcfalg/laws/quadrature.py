@@ -9,12 +9,13 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Array, Numeric, Real, Values
 from pcfalg.arithmetic.multi import multi
 from pcfalg.arithmetic.rules import Rule
 from pcfalg.errors import AccuracyError
@@ -40,10 +41,10 @@ class LawRule:
 
     def __call__(
         self,
-        xp: Any,
-        values: Sequence[Any],
+        xp: Numeric,
+        values: Sequence[Real],
         resolution: int,
-        cuts: Sequence[Any] = (),
+        cuts: Sequence[Values] = (),
         tails: bool = False,
     ) -> Rule:
         """The rule at `resolution` times the density that the law alone needs.
@@ -67,45 +68,53 @@ class LawRule:
             )
         heavy = rule.weights > (0 if tails else xp.eps**4)
         used = heavy.reshape(-1, heavy.shape[-1]).any(0)
-        return Rule(*(array[..., used] for array in rule))
+        return Rule(*(array.compress(used, -1) for array in rule))
 
 
-def average(xp: Any, values: Any, rule: Rule) -> tuple[Any, Any]:
+def average(xp: Numeric, values: Array, rule: Rule) -> tuple[Array, Array]:
     """The mean of values at a rule's nodes, infinite if the terms do not fall off; its error."""
-    known = (abs(values) < xp.inf) & (rule.weights > 0)
-    values, telling = np.where(known, values, 0), known & (rule.stretch < xp.inf)
-    terms = values * rule.weights
-    mean, error, heights = terms.sum(-1), 0, terms / rule.stretch
-    for order in (slice(None), slice(None, None, -1)):
-        first = np.argmax(telling[..., order], axis=-1)[..., None]
-        places = np.minimum(first + np.arange(2), heights.shape[-1] - 1)
-        (outer, inner), (last, before) = (
-            np.moveaxis(np.take_along_axis(x[..., order], places, -1), -1, 0)
-            for x in (heights, values)
-        )
-        grows = (abs(outer) >= abs(inner) * (1 - 1e-9)) & (abs(outer) > 1e-6 * abs(mean))
-        mean = np.where(grows & (inner != 0), np.where(outer > 0, xp.inf, -xp.inf), mean)
-        # Where the values have settled, the check of the rule's mass has covered the end.
-        change = 100 * abs(last - before) / np.where(last == 0, 1, abs(last))
-        error = error + 10 * abs(outer) * np.minimum(change, 1)
-    return mean, error
+    mean, known = (values * rule.weights).sum(-1), rule.weights > 0
+    if not np.all(abs(mean) < xp.inf):
+        known = known & (abs(values) < xp.inf)
+        values = np.where(known, values, 0)
+        mean = (values * rule.weights).sum(-1)
+    # At both ends, the outermost node that tells anything, and the one next to it.
+    telling, top = known & (rule.stretch < xp.inf), known.shape[-1] - 1
+    first, last = telling.argmax(-1), top - telling[..., ::-1].argmax(-1)
+    places = np.array([first, last, np.minimum(first + 1, top), np.maximum(last - 1, 0)])
+    ends, weights, stretch = (_picked(x, places, np.ndim(mean)) for x in (values, *rule[1:]))
+    heights = ends * weights / stretch
+    outer, inner = abs(heights[:2]), abs(heights[2:])
+    grows = (outer >= inner * (1 - 1e-9)) & (outer > 1e-6 * abs(mean)) & (inner != 0)
+    if grows.any():
+        height = np.where(grows[0], heights[0], heights[1])
+        mean = np.where(grows.any(0), np.where(height > 0, xp.inf, -xp.inf), mean)
+    # Where the values have settled, the check of the rule's mass has covered the end.
+    change = 100 * abs(ends[:2] - ends[2:]) / np.where(ends[:2] == 0, 1, abs(ends[:2]))
+    return mean, 10 * (outer * np.minimum(change, 1)).sum(0)
+
+
+def _picked(array: Array, places: Array, rows: int) -> Array:
+    """The entries at `places` along the last axis, on a first axis before `rows` others."""
+    grids = np.indices(array.shape[:-1], sparse=True)
+    return array[(*grids, places.reshape(-1, *[1] * (rows + 1 - places.ndim), *places.shape[1:]))]
 
 
 class _Piece(NamedTuple):
     """An interval, with the centre and the width of the law on the line that is mapped onto it."""
 
-    lower: Any
-    upper: Any
-    centre: Any = 0.0
+    lower: Values
+    upper: Values
+    centre: Real = 0.0
     width: float = 1.0
     reaches: tuple[float, float] = (math.inf, math.inf)
     """How far from the centre the probability underflows, on either side."""
 
-    def at(self, xp: Any, u: Any) -> tuple[Any, Any, Any, Any]:
+    def at(self, xp: Numeric, u: Array) -> tuple[Array, Array, Values, Values]:
         """The points for u; the logarithms of dx/du and of the distances from the two ends."""
-        if np.all(self.upper == xp.inf):
+        if np.asarray(self.upper == xp.inf).all():
             return xp.exp(u) + self.lower, u, u, None
-        if np.all(self.lower == -xp.inf):
+        if np.asarray(self.lower == -xp.inf).all():
             return -xp.exp(-u) + self.upper, -u, None, -u
         span, small = self.upper - self.lower, xp.exp(-abs(u))
         rest = -xp.log(small + 1)
@@ -116,7 +125,7 @@ class _Piece(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def _sinh(xp: Any, count: int, left: int, right: int) -> tuple[Any, Any]:
+def _sinh(xp: Numeric, count: int, left: int, right: int) -> tuple[Array, Array]:
     """2 sinh t and its steps, for `count` values of t in each unit."""
     growth = xp.exp(xp.array(np.arange(-left, right + 1)) / count)
     return growth - 1 / growth, (growth + 1 / growth) / count
@@ -128,16 +137,18 @@ class _Located:
     level = 1
     """The resolution that the law alone needs."""
 
-    def __init__(self, density: LogDensity, xp: Any, work: Any, values: Sequence[Any]) -> None:
+    def __init__(
+        self, density: LogDensity, xp: Numeric, work: Numeric, values: Sequence[Real]
+    ) -> None:
         self.xp, self.work, numbers = xp, work, list(map(work.number, values))
-        self.log: Callable[[Any], Any] = lambda x: density(work, numbers, x)
+        self.log: Callable[[Array], Array] = lambda x: density(work, numbers, x)
         self.ends = density.ends(work, numbers)
         self.slack = 1e-11 if density.foreign else 2000 * xp.eps
         self.reach = 19 * xp.digits
         """Nodes come within exp(-reach) of an end, and go out to exp(reach)."""
         self._known: dict[int, Rule | None] = {}
 
-    def rule(self, resolution: int, cuts: Sequence[Any]) -> Rule | None:
+    def rule(self, resolution: int, cuts: Sequence[Values]) -> Rule | None:
         raise NotImplementedError
 
     def settle(self) -> bool:
@@ -159,7 +170,7 @@ class _Located:
         )
         return stalled or self.level >= (1024 if self.work is DOUBLE else 64)
 
-    def checked(self, resolution: int, cuts: Sequence[Any]) -> Rule | None:
+    def checked(self, resolution: int, cuts: Sequence[Values]) -> Rule | None:
         if not cuts and resolution in self._known:
             return self._known[resolution]
         for finer in (1, 2, 4, 8, 16) if cuts else (1,):
@@ -180,7 +191,9 @@ class _Located:
 
 
 class _Continuous(_Located):
-    def __init__(self, density: LogDensity, xp: Any, work: Any, values: Sequence[Any]) -> None:
+    def __init__(
+        self, density: LogDensity, xp: Numeric, work: Numeric, values: Sequence[Real]
+    ) -> None:
         super().__init__(density, xp, work, values)
         self.pieces = [self._locate(_Piece(*pair)) for pair in itertools.pairwise(self.ends)]
         self.modes = []
@@ -192,7 +205,7 @@ class _Continuous(_Located):
             self.slack = max(self.slack, min(4 * work.eps * abs(x[0]) / spread, xp.eps**0.5))
 
     def _locate(self, piece: _Piece) -> _Piece:
-        def heights(u: Any) -> Any:
+        def heights(u: Array) -> Array:
             x, slope, *_ = piece.at(self.work, u)
             inside = (x > piece.lower) & (x < piece.upper)
             logs = np.full(len(u), -math.inf, u.dtype)
@@ -217,7 +230,7 @@ class _Continuous(_Located):
         return piece
 
     @cached_property
-    def edges(self) -> list[tuple[Any, Any]]:
+    def edges(self) -> list[tuple[Real, Real]]:
         """For both ends: how near a node can come, and the power of a density that is singular."""
         work, found = self.work, []
         for end, sign, piece in (
@@ -235,7 +248,7 @@ class _Continuous(_Located):
             found.append((abs(x[0] - end), power if -1 < power < -1e-3 else 0))
         return found
 
-    def rule(self, resolution: int, cuts: Sequence[Any]) -> Rule:
+    def rule(self, resolution: int, cuts: Sequence[Values]) -> Rule:
         pieces = self.pieces
         if cuts:
             first, *inner, last = self.ends
@@ -278,14 +291,16 @@ class _Continuous(_Located):
             resolved = gap > least * (1000 if end else 1)
             stretch = np.where(resolved, stretch * work.exp(shift * (1 + power)), work.inf)
         inside = (x > piece.lower) & (x < piece.upper) & (abs(x) < work.inf)
-        logs = np.broadcast_to(logs, x.shape)[inside] + self.log(x[inside])
+        logs = np.where(inside, logs, 0)[inside] + self.log(x[inside])
         weights = np.zeros(x.shape, x.dtype)
         weights[inside] = work.exp(np.where(logs > -3 * self.reach, logs, -work.inf))
         return Rule(x, weights * step, np.where(inside, stretch, work.inf))
 
 
 class _Discrete(_Located):
-    def __init__(self, density: LogDensity, xp: Any, work: Any, values: Sequence[Any]) -> None:
+    def __init__(
+        self, density: LogDensity, xp: Numeric, work: Numeric, values: Sequence[Real]
+    ) -> None:
         super().__init__(density, xp, work, values)
         self.mode = self._locate()
         self.smooth = self.ends[-1] == work.inf and not density.foreign
@@ -309,7 +324,7 @@ class _Discrete(_Located):
     def hopeless(self, missing: float, before: float) -> bool:
         return missing < 1e-3 and abs(missing - before) <= self.slack / 100
 
-    def rule(self, resolution: int, cuts: Sequence[Any]) -> Rule | None:
+    def rule(self, resolution: int, cuts: Sequence[Values]) -> Rule | None:
         count, work = 64 * resolution, self.work
         first = int(max(self.ends[0], self.mode - count))
         last = int(min(self.ends[-1], first + 2 * count))
@@ -337,7 +352,9 @@ class _Discrete(_Located):
 
 
 @lru_cache(maxsize=64)
-def _located(density: LogDensity, xp: Any, wide: Any, values: tuple[Any, ...]) -> _Located | None:
+def _located(
+    density: LogDensity, xp: Numeric, wide: Numeric, values: tuple[Real, ...]
+) -> _Located | None:
     """The law with these numbers. It is worked out in `wide` if its density cancels in `xp`."""
     kind = _Discrete if density.family.discrete else _Continuous
     for work in (xp,) if density.foreign else (xp, wide):

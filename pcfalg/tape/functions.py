@@ -1,4 +1,4 @@
-"""Any SymPy function, in any arithmetic. SymPy's `evalf` defines it; the rest are short cuts.
+"""Values SymPy function, in any arithmetic. SymPy's `evalf` defines it; the rest are short cuts.
 
 No source is generated from a model: `sympy.lambdify` only ever sees one function at a time, with
 symbols of our own.
@@ -8,15 +8,14 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
-from typing import Any
 
 import numpy as np
 import sympy as sp
 from mpmath.libmp import NoConvergence
 from sympy.core.function import Application
 
-from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.arithmetic.multi import multi
+from pcfalg.arithmetic.interface import Numeric, Real, Values
+from pcfalg.arithmetic.multi import Multi, multi
 from pcfalg.records.lock import SYMPY
 from pcfalg.tape.rounding import Operation, moderated
 
@@ -67,11 +66,13 @@ class Function(Operation):
         else:
             self.names, self.template = tuple(holes), node
 
-    def __call__(self, xp: Any, *arguments: Any) -> Any:
-        if not arguments:
-            return self._rounded() if xp is DOUBLE else self._precisely(xp, ())
-        if xp is not DOUBLE:
+    def __call__(self, xp: Numeric, *arguments: Values) -> Values:
+        if isinstance(xp, Multi):
+            if not any(isinstance(x, np.ndarray) for x in arguments):
+                return self._precisely(xp, arguments)
             return np.frompyfunc(lambda *x: self._precisely(xp, x), len(arguments), 1)(*arguments)
+        if not arguments:
+            return self._rounded()
         if self.kind in _IN_NUMPY:
             return _IN_NUMPY[self.kind](*arguments)
         many = any(isinstance(x, np.ndarray) for x in arguments)
@@ -92,7 +93,7 @@ class Function(Operation):
         value = self._precisely(xp, [xp.number(float(x)) for x in arguments])
         return math.nan if value.imag else float(value.real)
 
-    def _precisely(self, xp: Any, arguments: Sequence[Any]) -> Any:
+    def _precisely(self, xp: Multi, arguments: Sequence[Real]) -> Real:
         if self.kind is not sp.Piecewise and any(x != x for x in arguments):
             return xp.mp.nan
         if self.kind not in _CHOICES and self.kind is not sp.log:
@@ -109,7 +110,7 @@ class Function(Operation):
         value = xp.mp.nan if value is None else xp.mp.convert(value)
         return value if value.imag else value.real
 
-    def _by_sympy(self, xp: Any, arguments: Sequence[Any]) -> Any:
+    def _by_sympy(self, xp: Multi, arguments: Sequence[Real]) -> Real | None:
         """With floats, or else with integers, which the functions of number theory insist on."""
         digits = xp.digits + 20
         with SYMPY:
@@ -126,6 +127,8 @@ class Function(Operation):
 
 
 @cache
-def _lambdified(names: tuple[sp.Symbol, ...], template: sp.Expr, module: str) -> Callable[..., Any]:
+def _lambdified(
+    names: tuple[sp.Symbol, ...], template: sp.Expr, module: str
+) -> Callable[..., Values]:
     with SYMPY:
         return sp.lambdify(names, template, module)

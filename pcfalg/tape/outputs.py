@@ -1,12 +1,13 @@
 """One result of a list of steps, as a function of their inputs."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Array, Numeric, Real, Values
 from pcfalg.tape.rounding import Bounded
 from pcfalg.tape.steps import Steps
 
@@ -18,36 +19,38 @@ class ScalarFunction:
     steps: Steps
     place: int
 
-    def __call__(self, xp: Any, *values: Any) -> Any:
+    def __call__(self, xp: Numeric, *values: Values) -> Values:
         """For arrays, which are the nodes of a rule, cancellation is not looked for."""
-        for value in values:
-            if isinstance(value, np.ndarray):
-                return self.steps.unchecked(xp, values)[self.place]
+        if self.steps.is_empty or any(isinstance(value, np.ndarray) for value in values):
+            return self.steps.unchecked(xp, values)[self.place]
         return self.steps.run(xp, values)[self.place]
 
-    def bounded(self, xp: Any, *values: Any) -> Bounded:
+    def bounded(self, xp: Numeric, *values: Values) -> Bounded:
         """The value, and a bound on its error. One that is not real is NaN."""
 
-        def one(*point: Any) -> Bounded:
+        def one(*point: Values) -> Bounded:
             value, error = (x[self.place] for x in self.steps.bounded(xp, point))
-            return (value, error) if xp is DOUBLE or not value.imag else (xp.mp.nan, xp.inf)
+            return (
+                (value, error) if xp is DOUBLE or not value.imag else (xp.number(math.nan), xp.inf)
+            )
 
         return one(*values) if xp is DOUBLE else np.frompyfunc(one, len(values), 2)(*values)
 
-    def refined(self, xp: Any, values: Sequence[Any], goal: Any, allowed: Any) -> Bounded:
+    def refined(self, xp: Numeric, values: Sequence[Values], goal: Real, allowed: Real) -> Bounded:
         """One value, to a relative error of `goal` or an absolute one of `allowed`."""
         return self.steps.refined(xp, values, goal, allowed)[self.place]
 
-    def along(self, xp: Any, values: Sequence[Any], x: Any) -> Any:
+    def along(self, xp: Numeric, values: Sequence[Real], x: Array) -> Array:
         """Unchecked, at each last input x. mpmath is slow to combine a number with an array."""
         if xp is DOUBLE:
-            return self(xp, *np.array(values, float)[:, None], x) + np.zeros(x.shape)
+            inputs = *np.array(values, float)[:, None], x
+            return self.steps.unchecked(xp, inputs)[self.place] + np.zeros(x.shape)
 
-        def at(point: Any) -> Any:
+        def at(point: Real) -> Real:
             try:
                 value = self.steps.unchecked(xp, (*values, point))[self.place]
             except (OverflowError, ZeroDivisionError):
-                return xp.mp.nan
-            return xp.mp.nan if value.imag else value
+                return xp.number(math.nan)
+            return xp.number(math.nan) if value.imag else value
 
         return np.frompyfunc(at, 1, 1)(x)

@@ -8,13 +8,14 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Numeric, Real, Values
+from pcfalg.arithmetic.multi import Multi
 
-Bounded = tuple[Any, Any]
+Bounded = tuple[Values, Values]
 """A value and a bound on its error."""
 
 UNDERFLOW = 5e-324
@@ -24,21 +25,21 @@ class Cancellation(ArithmeticError):
     """The arithmetic has too few digits, or too little range, for a scalar."""
 
 
-def added(xp: Any, a: Any, b: Any, a_error: Any, b_error: Any) -> Bounded:
+def added(xp: Numeric, a: Values, b: Values, a_error: Values, b_error: Values) -> Bounded:
     value = a + b
     rounded = (value - a != b) | (value - b != a)
     return value, a_error + b_error + abs(value) * xp.eps * (rounded / 2)
 
 
-def multiplied(xp: Any, a: Any, b: Any, a_error: Any, b_error: Any) -> Bounded:
+def multiplied(xp: Numeric, a: Values, b: Values, a_error: Values, b_error: Values) -> Bounded:
     value, a, b = a * b, abs(a), abs(b)
     rounded = (a != 1) & (b != 1) & (a != 0) & (b != 0)
     rounding = abs(value) * xp.eps / 2 + (UNDERFLOW if xp is DOUBLE else 0)
     return value, a * b_error + (b + b_error) * a_error + rounding * (rounded * 1)
 
 
-def raised(xp: Any, a: Any, b: Any, a_error: Any, b_error: Any) -> Bounded:
-    power = operator.pow if xp is DOUBLE else lambda x, y: x ** moderated(xp, y)
+def raised(xp: Numeric, a: Values, b: Values, a_error: Values, b_error: Values) -> Bounded:
+    power = (lambda x, y: x ** moderated(xp, y)) if isinstance(xp, Multi) else operator.pow
     value, error = _varied(xp, power, (a, b), (a_error, b_error), (a != 0) * 1)
     near_pole = (b.real < 0) & (4 * a_error > abs(a))
     if isinstance(near_pole, np.ndarray):
@@ -50,7 +51,7 @@ BINARY = {operator.add: added, operator.mul: multiplied, operator.pow: raised}
 
 
 class Operation:
-    """Any step but a sum, a product or a power."""
+    """Values step but a sum, a product or a power."""
 
     ulps: float = 64
     """What it loses on exact arguments; infinite if only its own `bounded` can tell."""
@@ -59,28 +60,34 @@ class Operation:
     slow = False
     """Whether it is a quadrature or the like, which cannot afford hundreds of digits."""
 
-    def __call__(self, xp: Any, *arguments: Any) -> Any:
+    def __call__(self, xp: Numeric, *arguments: Values) -> Values:
         raise NotImplementedError
 
     def bounded(
-        self, xp: Any, arguments: Sequence[Any], errors: Sequence[Any], final: bool = False
+        self,
+        xp: Numeric,
+        arguments: Sequence[Values],
+        errors: Sequence[Values],
+        final: bool = False,
     ) -> Bounded:
         """The value and its error, given those of the arguments.
 
         On the `final` attempt an argument that cannot be told from a short number is that number,
         which decides on which side of a jump it lies.
         """
-        if final:
+        if final and isinstance(xp, Multi):
             arguments, errors = _snapped(xp, arguments, errors)
         return _varied(xp, partial(self, xp), arguments, errors, self.ulps)
 
 
-def moderated(xp: Any, x: Any) -> Any:
+def moderated(xp: Multi, x: Real) -> Real:
     """Infinity for a number so vast that mpmath would never finish its exponential."""
     return x * xp.inf if xp.mp.mag(x) > 4000 else x
 
 
-def _snapped(xp: Any, arguments: Sequence[Any], errors: Sequence[Any]) -> tuple[Any, Any]:
+def _snapped(
+    xp: Multi, arguments: Sequence[Real], errors: Sequence[Real]
+) -> tuple[list[Real], list[Real]]:
     values, left = list(arguments), list(errors)
     for i, (x, error) in enumerate(zip(arguments, errors, strict=True)):
         if error and error < negligible(xp):
@@ -90,13 +97,17 @@ def _snapped(xp: Any, arguments: Sequence[Any], errors: Sequence[Any]) -> tuple[
     return values, left
 
 
-def negligible(xp: Any) -> Any:
+def negligible(xp: Numeric) -> Real:
     """What counts as 0 on the final attempt, if it cannot be told from 0."""
     return xp.eps**0.75
 
 
 def _varied(
-    xp: Any, function: Callable[..., Any], arguments: Sequence[Any], errors: Any, ulps: Any
+    xp: Numeric,
+    function: Callable[..., Values],
+    arguments: Sequence[Values],
+    errors: Sequence[Values],
+    ulps: float,
 ) -> Bounded:
     """The value, and how far it moves as each argument crosses its own error."""
     value = _tried(xp, function, arguments)
@@ -110,7 +121,7 @@ def _varied(
     return value, bound
 
 
-def _tried(xp: Any, function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
+def _tried(xp: Numeric, function: Callable[..., Values], arguments: Sequence[Values]) -> Values:
     try:
         value = function(*arguments)
     except ArithmeticError:

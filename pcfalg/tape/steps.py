@@ -2,19 +2,26 @@
 
 import math
 import operator
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import sympy as sp
 
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Numeric, Real, Values
 from pcfalg.arithmetic.multi import multi
 from pcfalg.records.lock import SYMPY
 from pcfalg.tape.rounding import BINARY, UNDERFLOW, Bounded, Cancellation, Operation, negligible
 
 _FOLDS = 745
 """The largest logarithm of a float: by so much an exponential can magnify an error."""
+_LOSS = 4096
+"""The ulps that `run` may lose."""
+
+Slots = list[Values]
+Binary = Callable[[Values, Values], Values]
+_Step = tuple[int, Binary, int, int] | tuple[int, Operation, Sequence[int], None]
+"""The slot to fill, and how: from two slots, or from the arithmetic and a list of slots."""
 
 
 class Steps:
@@ -24,7 +31,7 @@ class Steps:
         self.outputs: set[int] = set()
         self.slow = False
         self._constants: dict[int, sp.Expr] = {}
-        self._steps: list[tuple[int, Any, Any, int | None]] = []
+        self._steps: list[_Step] = []
         self._sums: list[tuple[int, int, int]] = []
         """Those that may cancel even if no input is negative."""
         self._unsigned = set(range(inputs))
@@ -32,13 +39,13 @@ class Steps:
         self._ulps: list[float] = [0] * inputs
         """The error of each slot if no sum cancels; infinite where only the numbers can tell."""
         self._worst = 0.0
-        self._blanks: dict[tuple[Any, int], tuple[list[Any], list[Any], int]] = {}
+        self._blanks: dict[tuple[Numeric, int], tuple[Slots, Slots, int]] = {}
 
     def constant(self, value: sp.Expr) -> int:
         self._constants[len(self._ulps)] = value
         return self._next(0 if _is_short(value) else 0.5, bool(value.is_nonnegative))
 
-    def binary(self, operation: Any, a: int, b: int) -> int:
+    def binary(self, operation: Binary, a: int, b: int) -> int:
         place, ulps, unsigned = len(self._ulps), self._ulps, {a, b} <= self._unsigned
         self._steps.append((place, operation, a, b))
         if operation is operator.add:
@@ -74,6 +81,11 @@ class Steps:
         """Whether there are only sums, products and powers."""
         return all(b is not None for *_, b in self._steps)
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether there are only inputs and constants, so that nothing can cancel."""
+        return not self._steps
+
     def _next(self, ulps: float, unsigned: bool = False) -> int:
         if unsigned:
             self._unsigned.add(len(self._ulps))
@@ -81,60 +93,71 @@ class Steps:
         self._worst = max(self._worst, ulps)
         return len(self._ulps) - 1
 
-    def _blank(self, xp: Any) -> tuple[list[Any], list[Any], int]:
+    def _blank(self, xp: Numeric) -> tuple[Slots, Slots, int]:
         """The slots and their errors with only the constants in place, and how many are 0."""
         key = xp, len(self._ulps)
         if key not in self._blanks:
-            slots, errors = [1] * key[1], [0] * key[1]
+            slots: Slots = [1] * key[1]
+            errors: Slots = [0] * key[1]
             for place, constant in self._constants.items():
                 slots[place], errors[place] = _constant(xp, constant)
             self._blanks[key] = slots, errors, slots.count(0)
         return self._blanks[key]
 
-    def unchecked(self, xp: Any, values: Sequence[Any]) -> list[Any]:
-        slots = self._blank(xp)[0].copy()
-        slots[: len(values)] = values
-        for place, operation, a, b in self._steps:
-            if b is None:
-                slots[place] = operation(xp, *(slots[i] for i in a))
+    def _start(self, xp: Numeric, values: Sequence[Values]) -> Slots:
+        return [*values, *self._blank(xp)[0][len(values) :]]
+
+    def unchecked(self, xp: Numeric, values: Sequence[Values]) -> Slots:
+        return self._filled(xp, self._start(xp, values))
+
+    def _filled(self, xp: Numeric, slots: Slots) -> Slots:
+        for step in self._steps:
+            if step[3] is None:
+                slots[step[0]] = step[1](xp, *[slots[i] for i in step[2]])
             else:
-                slots[place] = operation(slots[a], slots[b])
+                place, binary, a, b = step
+                slots[place] = binary(slots[a], slots[b])
         return slots
 
-    def bounded(self, xp: Any, values: Sequence[Any], final: bool = False) -> Bounded:
+    def bounded(
+        self, xp: Numeric, values: Sequence[Values], final: bool = False
+    ) -> tuple[Slots, Slots]:
         """The slots, and a bound on the error of each. Only floats may come in arrays."""
-        blank, blank_errors, _ = self._blank(xp)
-        slots, errors = [*values, *blank[len(values) :]], blank_errors.copy()
+        slots, errors = self._start(xp, values), self._blank(xp)[1].copy()
         with np.errstate(all="ignore"):
-            for place, operation, a, b in self._steps:
-                if b is None:
-                    step = operation.bounded(
-                        xp, [slots[i] for i in a], [errors[i] for i in a], final
-                    )
+            for step in self._steps:
+                if step[3] is None:
+                    place, operation, places, _ = step
+                    given = [slots[i] for i in places], [errors[i] for i in places]
+                    result = operation.bounded(xp, *given, final)
                 else:
-                    step = BINARY[operation](xp, slots[a], slots[b], errors[a], errors[b])
-                slots[place], errors[place] = step
+                    place, binary, a, b = step
+                    result = BINARY[binary](xp, slots[a], slots[b], errors[a], errors[b])
+                slots[place], errors[place] = result
         return slots, errors
 
-    def _quickly(self, xp: Any, values: Sequence[Any], goal: Any) -> list[Any] | None:
+    def _quickly(self, xp: Numeric, values: Sequence[Real], goal: Real) -> Slots | None:
         """The slots, if they are real and the cancellation in all sums together is harmless."""
         room = goal / xp.eps
         if not self._worst <= room or (values and min(values) < 0):
             return None
+        blank, _, zeros = self._blank(xp)
         try:
-            slots = self.unchecked(xp, values)
+            slots = self._filled(xp, [*values, *blank[len(values) :]])
             for place, a, b in self._sums:
                 if (slots[a] < 0) != (slots[b] < 0):
                     room *= abs(slots[place] / (slots[a] - slots[b]))
             for place in self._exponents:
                 room /= max(1, abs(slots[place]))
             if self._worst <= room and -math.inf < sum(slots) < math.inf:
-                return slots if slots.count(0) == self._blank(xp)[2] else None
+                return slots if slots.count(0) == zeros else None
         except (ArithmeticError, TypeError):
             pass
         return None
 
-    def attempt(self, xp: Any, values: Sequence[Any], goal: Any, final: bool = False) -> list[Any]:
+    def attempt(
+        self, xp: Numeric, values: Sequence[Values], goal: Real, final: bool = False
+    ) -> Slots:
         """The slots for single values, with the outputs real or NaN and right to `goal`."""
         if slots := self._quickly(xp, values, goal):
             return slots
@@ -150,7 +173,7 @@ class Steps:
         return [digits, digits + 50] if self.slow else [digits, digits + 150, digits + 750]
 
     def refined(
-        self, xp: Any, values: Sequence[Any], goal: Any, allowed: Any = 0
+        self, xp: Numeric, values: Sequence[Values], goal: Real, allowed: Real = 0
     ) -> dict[int, Bounded]:
         """The outputs for single values, by way of more digits. NaN where those do not help."""
         found: dict[int, Bounded] = {}
@@ -169,60 +192,60 @@ class Steps:
                 break
         return dict.fromkeys(self.outputs, (xp.number(math.nan), 0)) | found
 
-    def run(self, xp: Any, values: Sequence[Any]) -> list[Any]:
+    def run(self, xp: Numeric, values: Sequence[Values]) -> Slots:
         """The slots, with the outputs right to all but the last four digits, or NaN."""
-        goal = 4096 * xp.eps
         if any(isinstance(x, np.ndarray) and x.ndim for x in values):
-            return self._run_arrays(xp, values, goal)
+            return self._run_arrays(xp, values)
         try:
             with np.errstate(all="ignore"):
-                return self.attempt(xp, values, goal)
+                return self.attempt(xp, values, _LOSS * xp.eps)
         except Cancellation:
-            slots = [*values, *self._blank(xp)[0][len(values) :]]
-            for place, (value, _) in self.refined(xp, values, goal).items():
-                slots[place] = np.float64(value) if xp is DOUBLE else value
-            return slots
+            return self._run_widely(xp, values)
 
-    def _run_arrays(self, xp: Any, values: Sequence[Any], goal: Any) -> list[Any]:
-        if xp is not DOUBLE:
-            each = np.frompyfunc(lambda *x: self.run(xp, x), len(values), 1)(*values)
-            slots = [np.frompyfunc(operator.itemgetter(i), 1, 1)(each) for i in self.outputs]
-            found = dict(zip(self.outputs, slots, strict=True))
-            plain = [*values, *self._blank(xp)[0][len(values) :]]
-            varying = self._varying(values)
-            return [
-                (found[i] if i in varying else each.flat[0][i]) if i in found and each.size else x
-                for i, x in enumerate(plain)
-            ]
-        slots, errors = self.bounded(xp, values)
-        spread = np.broadcast_arrays(*values)
-        doubtful = np.zeros(spread[0].shape, bool)
-        with np.errstate(all="ignore"):
-            for place in self.outputs:
-                doubtful |= ~np.less(errors[place] - goal * abs(slots[place]), 64 * UNDERFLOW)
-        varying = self._varying(values) if doubtful.any() else set()
-        for place in self.outputs & varying:
-            slots[place] = np.broadcast_to(slots[place], doubtful.shape).astype(float)
-        for index in map(tuple, np.argwhere(doubtful)):
-            point = [float(x[index]) for x in spread]
-            for place, (value, _) in self.refined(xp, point, goal).items():
-                if place in varying:
-                    slots[place][index] = value
-                else:
-                    slots[place] = value
+    def _run_widely(self, xp: Numeric, values: Sequence[Real]) -> Slots:
+        slots = self._start(xp, values)
+        for place, (value, _) in self.refined(xp, values, _LOSS * xp.eps).items():
+            slots[place] = np.float64(value) if xp is DOUBLE else value
         return slots
 
-    def _varying(self, values: Sequence[Any]) -> set[int]:
+    def _run_arrays(self, xp: Numeric, values: Sequence[Values]) -> Slots:
+        """Floats run together, and those in doubt again one by one, as all of mpmath's do."""
+        if xp is DOUBLE:
+            slots, errors = self.bounded(xp, values)
+            sure, single, kind = np.True_, self._run_widely, "float"
+            with np.errstate(all="ignore"):
+                for i in self.outputs:
+                    sure = sure & np.less(
+                        errors[i] - _LOSS * xp.eps * abs(slots[i]), 64 * UNDERFLOW
+                    )
+            if sure.all():
+                return slots
+        else:
+            slots, sure, single, kind = self._start(xp, values), np.False_, self.run, "object"
+        doubtful, *spread = np.broadcast_arrays(~sure, *values)
+        varying = self.outputs & self._varying(values)
+        for place in varying:
+            slots[place] = np.broadcast_to(slots[place], doubtful.shape).astype(kind)
+        for index in map(tuple, np.argwhere(doubtful)):
+            found = single(xp, [xp.number(x.item(index)) for x in spread])
+            for place in self.outputs:
+                if place in varying:
+                    slots[place][index] = found[place]
+                else:
+                    slots[place] = found[place]
+        return slots
+
+    def _varying(self, values: Sequence[Values]) -> set[int]:
         """The slots that depend on an array."""
         found = {place for place, x in enumerate(values) if np.ndim(x)}
-        for place, _, a, b in self._steps:
-            if not found.isdisjoint(a if b is None else (a, b)):
-                found.add(place)
+        for step in self._steps:
+            if not found.isdisjoint(step[2] if step[3] is None else step[2:]):
+                found.add(step[0])
         return found
 
     def _accepted(
-        self, xp: Any, value: Any, error: Any, goal: Any, allowed: Any, final: bool
-    ) -> Any:
+        self, xp: Numeric, value: Real, error: Real, goal: Real, allowed: Real, final: bool
+    ) -> Real:
         """An output as a real number, or NaN if it has none. It raises if that is in doubt."""
         size = abs(value)
         if xp is DOUBLE:
@@ -242,7 +265,7 @@ def _is_short(constant: sp.Expr) -> bool:
     return constant.is_Rational and constant.q.bit_count() == 1 and abs(constant.p) < 2**53
 
 
-def _constant(xp: Any, constant: sp.Expr) -> Bounded:
+def _constant(xp: Numeric, constant: sp.Expr) -> Bounded:
     if constant is sp.I or constant is sp.zoo or constant is sp.nan:
         return xp.i if constant is sp.I and xp is not DOUBLE else xp.number(math.nan), 0
     if constant.is_infinite:

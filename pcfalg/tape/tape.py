@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -11,17 +11,18 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.function import AppliedUndef
 
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Numeric, Values
 from pcfalg.errors import ModelError
 from pcfalg.records.conditions import Condition
 from pcfalg.records.graph import postorder
 from pcfalg.records.lock import SYMPY
-from pcfalg.records.node import Node, twin
+from pcfalg.records.node import N, twin
 from pcfalg.records.scalars import Held, as_geometric_sum, r, symbols_of
 from pcfalg.tape.functions import Function, arguments_of
 from pcfalg.tape.limits import Limits
 from pcfalg.tape.outputs import ScalarFunction
 from pcfalg.tape.rounding import Operation
-from pcfalg.tape.steps import Steps
+from pcfalg.tape.steps import Slots, Steps
 
 _BINARY = {sp.Add: operator.add, sp.Mul: operator.mul, sp.Pow: operator.pow}
 
@@ -93,25 +94,25 @@ class Scalars:
     def __init__(
         self,
         tape: Tape,
-        values: Sequence[Any],
-        xp: Any,
-        wide: Any = None,
-        slots: list[Any] | None = None,
+        values: Sequence[Values],
+        xp: Numeric,
+        wide: Numeric | None = None,
+        slots: Slots | None = None,
     ) -> None:
         self.tape, self.xp, self.wide = tape, xp, wide or xp
         self.values = slots or tape.run(self.wide, values)
 
-    def raw(self, expr: sp.Expr) -> Any:
+    def raw(self, expr: sp.Expr) -> Values:
         return self.values[self.tape.slots[expr]]
 
-    def __call__(self, expr: sp.Expr) -> Any:
+    def __call__(self, expr: sp.Expr) -> Values:
         if curve := self.tape.curves.get(expr):
             function, inputs = curve
             return partial(function, self.xp, *map(self, inputs))
         value = self.values[self.tape.slots[expr]]
         return value if self.wide is self.xp else self.xp.number(value)
 
-    def twin(self, kernel: Any, dim: int, resolution: int = 1) -> Any:
+    def twin(self, kernel: Values, dim: int, resolution: int = 1) -> Values:
         return twin(kernel, self).prepared(self.xp, dim, resolution)
 
 
@@ -149,7 +150,7 @@ def _recipe(node: sp.Expr) -> _Recipe:
 class _GeometricSum(Operation):
     growth = "power"
 
-    def __call__(self, xp: Any, ratio: Any, n: Any) -> Any:
+    def __call__(self, xp: Numeric, ratio: Values, n: Values) -> Values:
         if isinstance(ratio, np.ndarray) or isinstance(n, np.ndarray):
             return np.vectorize(self, excluded={0})(xp, ratio, n)
         if ratio == 1 or abs(ratio - 1) > 0.5:
@@ -162,7 +163,9 @@ def no_value(expr: sp.Expr) -> ModelError:
         return ModelError(f"{expr} must be real and finite; it is complex, infinite or undefined.")
 
 
-def evaluate(expr: sp.Expr, values: Mapping[sp.Symbol, Any] | None = None, xp: Any = DOUBLE) -> Any:
+def evaluate(
+    expr: sp.Expr, values: Mapping[sp.Symbol, Values] | None = None, xp: Numeric = DOUBLE
+) -> Values:
     """`expr` as a real number; a value may be an array. With pa.r, it is a function of that."""
     values = values or {}
     if expr in values:
@@ -175,7 +178,7 @@ def evaluate(expr: sp.Expr, values: Mapping[sp.Symbol, Any] | None = None, xp: A
     return value
 
 
-def instance(node: Node, values: Mapping[sp.Symbol, Any] | None = None) -> Any:
+def instance(node: N, values: Mapping[sp.Symbol, Values] | None = None) -> N:
     """The twin of a kernel, count law or correlation, in double precision."""
     return twin(node, lambda expr: evaluate(expr, values))
 
