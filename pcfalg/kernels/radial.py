@@ -77,7 +77,7 @@ class Radial(Kernel, Edged, Integrated):
         self._require(*self._rules(sp.S.One)[1:])
 
     def _twin(self, number: Callable[[sp.Expr], Values]) -> Self:
-        twin = super()._twin(number)
+        twin: Self = super()._twin(number)
         cases = [Case(number(f), number(where), number(at_zero(f))) for f, where in self._cases]
         edges = [(number(real), number(imaginary), given) for real, imaginary, given in self._kinks]
         twin._set(_function=number(self._function), _cases=cases, _kinks=edges)

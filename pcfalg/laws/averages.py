@@ -63,7 +63,7 @@ class Average(Operation):
             lost = ~(abs(heights) < xp.inf)
             if rule.weights[lost].sum() > xp.eps:
                 return (heights[lost] * rule.weights[lost]).sum()
-            value, error = (np.asarray(x)[()] for x in average(xp, heights, rule))
+            value, error = (np.asarray(x).item() for x in average(xp, heights, rule))
             size = (abs(heights[~lost]) * rule.weights[~lost]).sum()
             if xp is not DOUBLE and size < xp.exp(-28 * xp.digits) and level > 0:
                 return 0 * size  # whatever there is lies where the probabilities have underflowed
@@ -80,13 +80,11 @@ class Average(Operation):
     ) -> Iterator[tuple[Rule, Array]]:
         """Ever finer rules, with the body at their nodes. The first shows whether that cancels."""
         cuts = [cut for x in self.breaks if abs(cut := x(xp, *values)) < xp.inf]
-        rules = (
-            self.rule(xp, values, 2**n, cuts, tails=True) for n in range(9 if xp is DOUBLE else 6)
-        )
+        levels = range(9 if xp is DOUBLE else 6)
+        rules = (self.rule(xp, values, 2**level, cuts, tails=True) for level in levels)
         first = next(rules)
-        heights, errors = (
-            x + 0 * first.weights for x in self.body.bounded(xp, *values, first.nodes)
-        )
+        heights, errors = self.body.bounded(xp, *values, first.nodes)
+        heights = heights + 0 * first.weights
         known = abs(heights) + errors < xp.inf
         # A quadrature within the body has tried more digits before it gives up.
         lost = not self.body.steps.slow and first.weights[~known].sum() > xp.eps

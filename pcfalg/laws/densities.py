@@ -91,7 +91,7 @@ class _Hermite(sp.Function, Computed):
 
 class _HermiteMass(Operation):
     def __call__(self, xp: Numeric, *arguments: Values) -> Values:
-        mass = np.frompyfunc(lambda k, a, b: _hermite_masses(xp, a, b).get(k, 0), 3, 1)
+        mass = np.vectorize(lambda k, a, b: _hermite_masses(xp, a, b).get(k, 0), otypes=[object])
         return xp.array(mass(*arguments))
 
 

@@ -7,8 +7,9 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
+from pcfalg.arithmetic import interface
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.arithmetic.interface import Array, Real
+from pcfalg.arithmetic.interface import Array
 from pcfalg.laws.base import Finite, Law
 from pcfalg.laws.distribution import Distribution
 from pcfalg.laws.marks import Marks
@@ -16,7 +17,7 @@ from pcfalg.laws.quadrature import LawRule
 from pcfalg.records.scalars import symbols_of
 from pcfalg.tape.tape import evaluate
 
-Values: TypeAlias = Mapping[sp.Symbol, Real | Array]
+Values: TypeAlias = Mapping[sp.Symbol, interface.Values]
 """For each symbol a number, or an array with one number for each draw."""
 Assignment: TypeAlias = tuple[tuple[sp.Symbol, float], ...]
 
@@ -55,10 +56,7 @@ class Lottery:
 
 
 def select(values: Values, rows: Array) -> Values:
-    return {
-        symbol: x[rows] if isinstance(x, np.ndarray) and x.ndim else x
-        for symbol, x in values.items()
-    }
+    return {symbol: x[rows] if np.ndim(x) else x for symbol, x in values.items()}
 
 
 def groups(

@@ -63,5 +63,5 @@ class density(sp.Function):
 
     def _latex(self, printer: sp.StrPrinter, exp: str | None = None) -> str:
         name = re.sub(r"[^A-Za-z0-9.,()=+-]", "", self.args[0].name)
-        text = rf"p_{{\mathrm{{{name}}}}}{{\left({printer.doprint(self.args[1])}\right)}}"
+        text = rf"p_{{\mathrm{{{name}}}}}{{\left({printer._print(self.args[1])}\right)}}"
         return f"{{{text}}}^{{{exp}}}" if exp else text

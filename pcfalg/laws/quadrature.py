@@ -21,6 +21,7 @@ from pcfalg.arithmetic.rules import Rule
 from pcfalg.errors import AccuracyError
 from pcfalg.laws.densities import LogDensity, log_density
 from pcfalg.laws.families import Member
+from pcfalg.tape.rounding import Bounded
 from pcfalg.tape.tape import function_of
 
 _SCAN = 2 * np.sinh(np.linspace(-6.5, 6.5, 105))
@@ -71,7 +72,7 @@ class LawRule:
         return Rule(*(array.compress(used, -1) for array in rule))
 
 
-def average(xp: Numeric, values: Array, rule: Rule) -> tuple[Array, Array]:
+def average(xp: Numeric, values: Array, rule: Rule) -> Bounded:
     """The mean of values at a rule's nodes, infinite if the terms do not fall off; its error."""
     mean, known = (values * rule.weights).sum(-1), rule.weights > 0
     if not np.all(abs(mean) < xp.inf):
@@ -232,7 +233,8 @@ class _Continuous(_Located):
     @cached_property
     def edges(self) -> list[tuple[Real, Real]]:
         """For both ends: how near a node can come, and the power of a density that is singular."""
-        work, found = self.work, []
+        work = self.work
+        found: list[tuple[Real, Real]] = []
         for end, sign, piece in (
             (self.ends[0], 1, self.pieces[0]),
             (self.ends[-1], -1, self.pieces[-1]),
@@ -254,7 +256,7 @@ class _Continuous(_Located):
             first, *inner, last = self.ends
             cuts = [np.clip(self.work.array(cut), first, last) for cut in cuts]
             points = np.sort(np.broadcast_arrays(*inner, *self.modes, *cuts), axis=0)
-            ends = [first, *(np.asarray(x)[..., None] for x in points), last]
+            ends: list[Values] = [first, *(np.asarray(x)[..., None] for x in points), last]
             pieces = [_Piece(*pair) for pair in itertools.pairwise(ends)]
             for side in (0, -1):
                 if abs(ends[side]) == self.work.inf:
@@ -315,7 +317,7 @@ class _Discrete(_Located):
         x = np.concatenate([-steps, [0], steps]) + (lower if lower > -math.inf else 0)
         while True:
             x = np.unique(np.clip(np.round(x), lower, upper))
-            best = self.log(self.work.array(x)).argmax()
+            best = int(self.log(self.work.array(x)).argmax())
             low, high = x[max(best - 1, 0)], x[min(best + 1, len(x) - 1)]
             if high - low <= 2:
                 return int(x[best])

@@ -53,4 +53,4 @@ class ScalarFunction:
                 return xp.number(math.nan)
             return xp.number(math.nan) if value.imag else value
 
-        return np.frompyfunc(at, 1, 1)(x)
+        return np.vectorize(at, otypes=[object])(x)

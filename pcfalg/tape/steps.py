@@ -210,9 +210,10 @@ class Steps:
 
     def _run_arrays(self, xp: Numeric, values: Sequence[Values]) -> Slots:
         """Floats run together, and those in doubt again one by one, as all of mpmath's do."""
-        if xp is DOUBLE:
+        sure = np.array(xp is DOUBLE)
+        if sure:
             slots, errors = self.bounded(xp, values)
-            sure, single, kind = np.True_, self._run_widely, "float"
+            single, kind = self._run_widely, "float"
             with np.errstate(all="ignore"):
                 for i in self.outputs:
                     sure = sure & np.less(
@@ -221,7 +222,7 @@ class Steps:
             if sure.all():
                 return slots
         else:
-            slots, sure, single, kind = self._start(xp, values), np.False_, self.run, "object"
+            slots, single, kind = self._start(xp, values), self.run, "object"
         doubtful, *spread = np.broadcast_arrays(~sure, *values)
         varying = self.outputs & self._varying(values)
         for place in varying:
