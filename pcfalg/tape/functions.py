@@ -76,17 +76,22 @@ class Function(Operation):
         if self.kind in _IN_NUMPY:
             return _IN_NUMPY[self.kind](*arguments)
         many = any(isinstance(x, np.ndarray) for x in arguments)
-        astray = self.kind in _RIGHT_HALF and any(np.less(x, 0).any() for x in arguments)
-        astray |= self.kind in (sp.jn, sp.yn) and not self.node.args[0].is_Integer
-        if self.kind in _IN_FLOATS or (many and isinstance(self.node, Application) and not astray):
+        if self.kind in _IN_FLOATS or (many and self._scipy_agrees(arguments)):
             with suppress(NameError, AttributeError, RecursionError, *_FAILURES):
                 # SymPy 1.13 stacks the arguments of Max.
                 alike = np.broadcast_arrays(*arguments) if many and arguments[1:] else arguments
                 value = np.asarray(_lambdified(self.names, self.template, "scipy")(*alike))
-                if value.dtype.kind == "c":
-                    value = np.where(value.imag == 0, value.real, np.nan)
-                return value.astype(float, copy=False)[()]
+                if value.dtype.kind != "c":
+                    return value.astype(float, copy=False)[()]
+                if any(map(np.iscomplexobj, arguments)):  # a profile, off the real axis
+                    return value
+                return np.where(value.imag == 0, value.real, np.nan)[()]
         return np.vectorize(self._rounded, otypes=[float])(*arguments)[()]
+
+    def _scipy_agrees(self, arguments: Sequence[Values]) -> bool:
+        if self.slow or (self.kind in (sp.jn, sp.yn) and not self.node.args[0].is_Integer):
+            return False
+        return self.kind not in _RIGHT_HALF or not any(np.less(x, 0).any() for x in arguments)
 
     def _rounded(self, *arguments: float) -> float:
         xp = multi(20)

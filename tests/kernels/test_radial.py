@@ -166,6 +166,13 @@ def test_a_function_that_arrays_lack_is_refused(part):
         evaluated(clustered(kernels.Radial(sp.exp(-r) * part)).pcf(), 1)
 
 
+def test_a_special_function_before_a_jump():
+    """On the line, the cosine up to 1 has an elementary convolution with itself."""
+    kernel, x = kernels.Radial(sp.cos(r) * H(1 - r)), np.array([0.01, 0.5, 1.99])
+    square = ((2 - x) * np.cos(x) + np.sin(2 - x)) / (8 * math.sin(1) ** 2)
+    assert_close(pa.Stationary(1, kernel * kernel, 1).pcf()(x), 1 + square)
+
+
 def test_threads_can_share_a_profile():
     twin = instance(measure(kernels.Radial(sp.exp(-r)))).prepared(DOUBLE, 1, 1)
 

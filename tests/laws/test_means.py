@@ -12,6 +12,7 @@ from sympy import stats
 
 import pcfalg as pa
 from pcfalg import kernels
+from pcfalg.tape.tape import evaluate
 
 b, s = sp.symbols("b s", positive=True)
 u = sp.Symbol("u", real=True)
@@ -63,6 +64,20 @@ def test_mixed_keeps_the_variance_of_an_intensity_without_a_formula():
 )
 def test_a_small_variance_does_not_cancel(law, ratio):
     assert float(mixed(law).reduced_pcf.closed_form(2)) == close(ratio)
+
+
+@pytest.mark.parametrize(
+    ("intensity", "law", "mean"),
+    [
+        ((1 - sp.exp(-b)) / b, stats.Gamma("B", 0.5, 1), 2 * (math.sqrt(2) - 1)),
+        ((1 - sp.exp(-b)) / b, stats.Gamma("B", 3, 1e-20), 1),
+        (1 + (1 - sp.exp(-b)) / b, stats.Gamma("B", 3, 1e-20), 2),
+        ((1 - sp.cos(b)) / b**2, stats.Exponential("B", 1), math.pi / 4 - math.log(2) / 2),
+        (sp.log(1 + b) / b, st.gengamma(2, 3, scale=1e-20), 1),
+    ],
+)
+def test_a_body_that_cancels_has_its_mean(intensity, law, mean):
+    assert evaluate(mixed(law, intensity).intensity) == close(mean, 1e-11)
 
 
 def test_a_singular_end_and_a_power_tail_give_many_digits():
