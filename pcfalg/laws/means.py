@@ -102,7 +102,7 @@ class Mean(ExprWithLimits, Computed):
     _eval_expand_basic = _eval_factor = _eval_simplify = _unchanged
 
     def _sympyrepr(self, printer: sp.StrPrinter) -> str:
-        return printer.doprint(self.plain(*self.args[:2]))
+        return printer._print(self.plain(*self.args[:2]))
 
 
 class MeanIntegral(Mean, sp.Integral):
