@@ -75,7 +75,7 @@ class LawRule:
 def average(xp: Numeric, values: Array, rule: Rule) -> Bounded:
     """The mean of values at a rule's nodes, infinite if the terms do not fall off; its error."""
     mean, known = (values * rule.weights).sum(-1), rule.weights > 0
-    if not np.all(abs(mean) < xp.inf):
+    if values.shape[-1] == 1 or not np.asarray(abs(mean) < xp.inf).all():
         known = known & (abs(values) < xp.inf)
         values = np.where(known, values, 0)
         mean = (values * rule.weights).sum(-1)
@@ -83,7 +83,8 @@ def average(xp: Numeric, values: Array, rule: Rule) -> Bounded:
     telling, top = known & (rule.stretch < xp.inf), known.shape[-1] - 1
     first, last = telling.argmax(-1), top - telling[..., ::-1].argmax(-1)
     places = np.array([first, last, np.minimum(first + 1, top), np.maximum(last - 1, 0)])
-    ends, weights, stretch = (_picked(x, places, np.ndim(mean)) for x in (values, *rule[1:]))
+    rows = max(values.ndim, known.ndim) - 1
+    ends, weights, stretch = (_picked(x, places, rows) for x in (values, *rule[1:]))
     heights = ends * weights / stretch
     outer, inner = abs(heights[:2]), abs(heights[2:])
     grows = (outer >= inner * (1 - 1e-9)) & (outer > 1e-6 * abs(mean)) & (inner != 0)
@@ -97,6 +98,8 @@ def average(xp: Numeric, values: Array, rule: Rule) -> Bounded:
 
 def _picked(array: Array, places: Array, rows: int) -> Array:
     """The entries at `places` along the last axis, on a first axis before `rows` others."""
+    if not rows:
+        return array[places]
     grids = np.indices(array.shape[:-1], sparse=True)
     return array[(*grids, places.reshape(-1, *[1] * (rows + 1 - places.ndim), *places.shape[1:]))]
 
@@ -265,6 +268,8 @@ class _Continuous(_Located):
             self._part(piece, resolution, (i == 0, i == len(pieces) - 1))
             for i, piece in enumerate(pieces)
         ]
+        if len(parts) == 1:
+            return parts[0]
         return Rule(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
 
     def _part(self, piece: _Piece, resolution: int, outer: tuple[bool, bool]) -> Rule:

@@ -1,4 +1,4 @@
-"""Values SymPy function, in any arithmetic. SymPy's `evalf` defines it; the rest are short cuts.
+"""Any SymPy function, in any arithmetic. SymPy's `evalf` defines it; the rest are short cuts.
 
 No source is generated from a model: `sympy.lambdify` only ever sees one function at a time, with
 symbols of our own.
@@ -84,7 +84,7 @@ class Function(Operation):
                 if value.dtype.kind != "c":
                     return value.astype(float, copy=False)[()]
                 if any(map(np.iscomplexobj, arguments)):  # a profile, off the real axis
-                    return value
+                    return value[()]
                 return np.where(value.imag == 0, value.real, np.nan)[()]
         return np.vectorize(self._rounded, otypes=[float])(*arguments)[()]
 

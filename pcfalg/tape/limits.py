@@ -18,7 +18,7 @@ from pcfalg.records.scalars import kinks
 from pcfalg.tape.functions import arguments_of
 from pcfalg.tape.integrands import Integrand, Total, Unsettled
 from pcfalg.tape.outputs import ScalarFunction
-from pcfalg.tape.rounding import Bounded, Operation
+from pcfalg.tape.rounding import Bounded, Operation, Slots
 
 
 class Limits(Operation):
@@ -47,11 +47,9 @@ class Limits(Operation):
         self._remembered = lru_cache(maxsize=8)(self._one)
 
     def __call__(self, xp: Numeric, *values: Values) -> Values:
-        return self.bounded(xp, values, ())[0]
+        return self.bounded(xp, list(values), [])[0]
 
-    def bounded(
-        self, xp: Numeric, values: Sequence[Values], errors: Sequence[Values], final: bool = False
-    ) -> Bounded:
+    def bounded(self, xp: Numeric, values: Slots, errors: Slots, final: bool = False) -> Bounded:
         if any(map(np.ndim, values)):
             kind = float if xp is DOUBLE else object
             return np.vectorize(partial(self._one, xp, True), otypes=[kind, kind])(*values)

@@ -30,9 +30,8 @@ class ScalarFunction:
 
         def one(*point: Values) -> Bounded:
             value, error = (x[self.place] for x in self.steps.bounded(xp, point))
-            return (
-                (value, error) if xp is DOUBLE or not value.imag else (xp.number(math.nan), xp.inf)
-            )
+            real = xp is DOUBLE or not value.imag
+            return (value, error) if real else (xp.number(math.nan), xp.inf)
 
         return one(*values) if xp is DOUBLE else np.frompyfunc(one, len(values), 2)(*values)
 
@@ -41,7 +40,7 @@ class ScalarFunction:
         return self.steps.refined(xp, values, goal, allowed)[self.place]
 
     def along(self, xp: Numeric, values: Sequence[Real], x: Array) -> Array:
-        """Unchecked, at each last input x. mpmath is slow to combine a number with an array."""
+        """Unchecked, at each last input x. It is NaN where mpmath raises or leaves the reals."""
         if xp is DOUBLE:
             inputs = *np.array(values, float)[:, None], x
             return self.steps.unchecked(xp, inputs)[self.place] + np.zeros(x.shape)

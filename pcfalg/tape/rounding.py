@@ -6,7 +6,7 @@ value: it gives NaN, which is harmless in a case of a `Piecewise` that does not 
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -17,6 +17,7 @@ from pcfalg.arithmetic.multi import Multi
 
 Bounded = tuple[Values, Values]
 """A value and a bound on its error."""
+Slots = list[Values]
 
 UNDERFLOW = 5e-324
 
@@ -40,7 +41,7 @@ def multiplied(xp: Numeric, a: Values, b: Values, a_error: Values, b_error: Valu
 
 def raised(xp: Numeric, a: Values, b: Values, a_error: Values, b_error: Values) -> Bounded:
     power = (lambda x, y: x ** moderated(xp, y)) if isinstance(xp, Multi) else operator.pow
-    value, error = _varied(xp, power, (a, b), (a_error, b_error), (a != 0) * 1)
+    value, error = _varied(xp, power, [a, b], [a_error, b_error], (a != 0) * 1)
     near_pole = (b.real < 0) & (4 * a_error > abs(a))
     if isinstance(near_pole, np.ndarray):
         return value, np.where(near_pole, math.inf, error)
@@ -51,7 +52,7 @@ BINARY = {operator.add: added, operator.mul: multiplied, operator.pow: raised}
 
 
 class Operation:
-    """Values step but a sum, a product or a power."""
+    """Any step but a sum, a product or a power."""
 
     ulps: float = 64
     """What it loses on exact arguments; infinite if only its own `bounded` can tell."""
@@ -63,13 +64,7 @@ class Operation:
     def __call__(self, xp: Numeric, *arguments: Values) -> Values:
         raise NotImplementedError
 
-    def bounded(
-        self,
-        xp: Numeric,
-        arguments: Sequence[Values],
-        errors: Sequence[Values],
-        final: bool = False,
-    ) -> Bounded:
+    def bounded(self, xp: Numeric, arguments: Slots, errors: Slots, final: bool = False) -> Bounded:
         """The value and its error, given those of the arguments.
 
         On the `final` attempt an argument that cannot be told from a short number is that number,
@@ -85,9 +80,7 @@ def moderated(xp: Multi, x: Real) -> Real:
     return x * xp.inf if xp.mp.mag(x) > 4000 else x
 
 
-def _snapped(
-    xp: Multi, arguments: Sequence[Real], errors: Sequence[Real]
-) -> tuple[list[Real], list[Real]]:
+def _snapped(xp: Multi, arguments: Slots, errors: Slots) -> tuple[Slots, Slots]:
     values, left = list(arguments), list(errors)
     for i, (x, error) in enumerate(zip(arguments, errors, strict=True)):
         if error and error < negligible(xp):
@@ -103,11 +96,7 @@ def negligible(xp: Numeric) -> Real:
 
 
 def _varied(
-    xp: Numeric,
-    function: Callable[..., Values],
-    arguments: Sequence[Values],
-    errors: Sequence[Values],
-    ulps: float,
+    xp: Numeric, function: Callable[..., Values], arguments: Slots, errors: Slots, ulps: float
 ) -> Bounded:
     """The value, and how far it moves as each argument crosses its own error."""
     value = _tried(xp, function, arguments)
@@ -121,7 +110,7 @@ def _varied(
     return value, bound
 
 
-def _tried(xp: Numeric, function: Callable[..., Values], arguments: Sequence[Values]) -> Values:
+def _tried(xp: Numeric, function: Callable[..., Values], arguments: Slots) -> Values:
     try:
         value = function(*arguments)
     except ArithmeticError:

@@ -11,14 +11,21 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.interface import Numeric, Real, Values
 from pcfalg.arithmetic.multi import multi
 from pcfalg.records.lock import SYMPY
-from pcfalg.tape.rounding import BINARY, UNDERFLOW, Bounded, Cancellation, Operation, negligible
+from pcfalg.tape.rounding import (
+    BINARY,
+    UNDERFLOW,
+    Bounded,
+    Cancellation,
+    Operation,
+    Slots,
+    negligible,
+)
 
 _FOLDS = 745
 """The largest logarithm of a float: by so much an exponential can magnify an error."""
 _LOSS = 4096
 """The ulps that `run` may lose."""
 
-Slots = list[Values]
 Binary = Callable[[Values, Values], Values]
 _Step = tuple[int, Binary, int, int] | tuple[int, Operation, Sequence[int], None]
 """The slot to fill, and how: from two slots, or from the arithmetic and a list of slots."""

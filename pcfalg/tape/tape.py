@@ -21,8 +21,8 @@ from pcfalg.records.scalars import Held, as_geometric_sum, r, symbols_of
 from pcfalg.tape.functions import Function, arguments_of
 from pcfalg.tape.limits import Limits
 from pcfalg.tape.outputs import ScalarFunction
-from pcfalg.tape.rounding import Operation
-from pcfalg.tape.steps import Slots, Steps
+from pcfalg.tape.rounding import Operation, Slots
+from pcfalg.tape.steps import Steps
 
 _BINARY = {sp.Add: operator.add, sp.Mul: operator.mul, sp.Pow: operator.pow}
 
