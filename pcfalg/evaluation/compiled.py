@@ -70,8 +70,9 @@ class Form:
     def _beyond_floats(self, values: Sequence[Real], slots: Sequence[Real]) -> bool:
         """Whether a weight that is no float may belong to a kernel so extreme that it matters."""
         weights = [abs(slots[place]) for place in self.tape.outputs if slots[place]]
-        small = slots[self.parameters.intensity] >= 1e250 or min(weights) < 1e-290
-        large = max(weights) > 1e308
+        intensity = slots[self.parameters.intensity]
+        small = intensity >= 1e250 or min(weights) < 1e-290
+        large = intensity < 1e-308 or max(weights) > 1e308
         given = dict(zip(self.tape.inputs, map(float, values), strict=True))
         for kernel in self.kernels if small or large else ():
             with suppress(ArithmeticError, Error):
@@ -105,10 +106,10 @@ class CompiledQuantity:
         A dimension is substituted first, and so is a 0 that a symbol was declared not to be.
         Where inversion is `slow`, more terms are expanded.
         """
-        fixed = {}
-        if self._dimensions or not all(numbers):
-            pairs = zip(self.symbols, numbers, strict=True)
-            fixed = {s: x for s, x in pairs if s in self._dimensions or (not x and s.is_nonzero)}
+        if not self._dimensions and not digits and all(numbers):
+            return self._forms[0, False]
+        pairs = zip(self.symbols, numbers, strict=True)
+        fixed = {s: x for s, x in pairs if s in self._dimensions or (not x and s.is_nonzero)}
         key = (digits, slow, *fixed.items())
         if key not in self._forms:
             with SYMPY:

@@ -97,8 +97,10 @@ class Evaluator:
         values: Sequence[Scalar],
     ) -> Report:
         with np.errstate(all="ignore"):
-            found, route, error = to_tolerance(compiled, self._numbers(values), flat, self._tol)
-        return Report(found.reshape(shape)[()], route, error)
+            report = to_tolerance(compiled, self._numbers(values), flat, self._tol)
+        if report.values.shape == shape:
+            return report
+        return report._replace(values=report.values.reshape(shape)[()])
 
     def _numbers(self, values: Sequence[Scalar]) -> list[float]:
         if len(values) != len(self._symbols):

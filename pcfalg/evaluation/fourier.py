@@ -70,16 +70,13 @@ class FourierTransform(Transform):
         its own lengths, so their squares must be floats.
         """
         shortest, longest = self.lengths
-        if self.xp.digits > 16 or self.by_quadrature or not self.isotropic:
+        power = math.frexp(shortest if shortest > 1 else longest if longest < 1 else 1)[1]
+        if abs(power) * self.dim <= 200 or not 1e-153 < shortest <= longest < 1e152:
             return
-        if shortest > 1e-153 and longest < 1e154:
-            power = math.frexp(min(max(1, shortest), longest))[1]
-            if abs(power) * self.dim > 200:
-                self.unit = unit = 2.0**power
-                self.lengths = shortest / unit, longest / unit
-                self._size = self._finite(
-                    math.prod([1 / unit] * self.dim, start=self._binding.size)
-                )
+        if self.xp.digits <= 16 and self.isotropic and not self.by_quadrature:
+            self.unit = unit = 2.0**power
+            self.lengths = shortest / unit, longest / unit
+            self._size = self._finite(math.prod([1 / unit] * self.dim, start=self._binding.size))
 
     def refined(self, resolution: int) -> "FourierTransform":
         if resolution == 1 or not self.by_quadrature:

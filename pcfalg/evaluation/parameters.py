@@ -39,9 +39,9 @@ class Parameters:
         """All slots of the tape. What floats refuse, a wider arithmetic must judge."""
         slots = self.tape.attempt(xp, values, max(goal / 4, 16 * xp.eps), final)
         if xp is DOUBLE:
-            for value in slots:
-                if not 1e-140 < abs(value) < 1e140 and value != 0:
-                    raise OverflowError
+            sizes = [1, *map(abs, filter(None, slots))]
+            if not (sum(sizes) < 1e140 and min(sizes) > 1e-140):
+                raise OverflowError
         else:
             self._require(slots, lambda x: x == x)
         for rule, side, place, bound in self.rules:

@@ -54,7 +54,8 @@ def to_tolerance(
                 route = f"{form.route.name}, in part with {digits} digits"
             largest = error.max()
         worst = max(worst, float(largest))
-        return ratio * curve.poisson(r)
+        ratio *= curve.poisson(r)
+        return ratio
 
     if not table_tol:
         return Report(in_blocks(direct, r), route, worst)

@@ -129,3 +129,6 @@ class J(Quantity):
 
     def route(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Route:
         return VoidRoute(self.sources, tape, dim)
+
+    def relative(self, function: Function, xp: Numeric, r: Array, dim: int) -> Estimate:
+        return function(r)  # it knows its limit at infinity

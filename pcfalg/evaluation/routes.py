@@ -4,7 +4,6 @@ A route gives the quantity divided by its value for a Poisson process, with an e
 """
 
 import math
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -16,7 +15,7 @@ from pcfalg.arithmetic.interface import Array
 from pcfalg.evaluation.fourier import FourierFormula, FourierTransform
 from pcfalg.evaluation.terms import separate
 from pcfalg.inversion import directions
-from pcfalg.inversion.base import BeyondFloats, Estimate, Function, converge, total
+from pcfalg.inversion.base import BeyondFloats, Estimate, Function, converge
 from pcfalg.inversion.inverse import Inverse
 from pcfalg.records.node import descendants
 from pcfalg.tape.tape import Scalars, Tape
@@ -62,8 +61,7 @@ class PairRoute(Route):
             self.table_from = 8192 if quick else 2048
 
     def bind(self, scalars: Scalars, goal: float) -> Function:
-        terms = [partial(term, scalars, goal) for term in self.terms]
-        return self._with_rest(terms, scalars, goal)
+        return self._sum([partial(term, scalars, goal) for term in self.terms], scalars, goal)
 
     def bind_beyond_floats(self, scalars: Scalars, goal: float) -> Function:
         """The inversion scales its lengths out, so only the closed forms need a wider range."""
@@ -71,28 +69,26 @@ class PairRoute(Route):
             return super().bind_beyond_floats(scalars, goal)
         wide = Scalars(scalars.tape, (), scalars.wide, slots=scalars.values)
 
-        def closed(r: Array) -> Estimate:
-            value, error = total(term(wide, goal, wide.xp.array(r)) for term in self.terms)
-            value = value.astype(float)
-            return Estimate(value, error.astype(float) + scalars.xp.eps * abs(value))
+        def rounded(term: Function, r: Array) -> Estimate:
+            value, error = (x.astype(float) for x in term(wide.xp.array(r)))
+            return Estimate(value, error + scalars.xp.eps * abs(value))
 
-        return self._with_rest([closed] if self.terms else [], scalars, goal)
+        return self._sum(
+            [partial(rounded, partial(x, wide, goal)) for x in self.terms], scalars, goal
+        )
 
-    def _with_rest(self, terms: Sequence[Function], scalars: Scalars, goal: float) -> Function:
+    def _sum(self, parts: list[Function], scalars: Scalars, goal: float) -> Function:
+        """The level, the closed `parts`, and the inverse of the rest."""
         xp, level = scalars.xp, scalars(self.level)
-        inverse = self.rest and self._inverse(FourierTransform(self.rest, scalars, goal), goal)
+        if self.rest:
+            parts.append(self._inverse(FourierTransform(self.rest, scalars, goal), goal))
 
         def function(r: Array) -> Estimate:
-            if inverse:
-                value, error = inverse(r)
-            else:
-                value = xp.array(np.zeros(len(r)))
-                error = value + xp.eps * abs(level)
-            value += level
-            for term in terms:
-                part = term(r)
-                value, error = value + part.value, error + part.error
-            return Estimate(value, error)
+            value, error = parts[0](r) if parts else xp.array(np.zeros((2, len(r))))
+            for part in parts[1:]:
+                more, doubt = part(r)
+                value, error = value + more, error + doubt
+            return Estimate(value + level, error + xp.eps * abs(level))
 
         return function
 
@@ -100,10 +96,8 @@ class PairRoute(Route):
         if self.reading == "at":
             return Inverse(transform, goal).at
         transform.scale_out()
-        inverse = Inverse(transform, goal, ball=self.reading == "mean")
-        if transform.unit == 1:
-            return inverse
-        return lambda r: inverse(np.minimum(r / transform.unit, 1e200))
+        inverse, unit = Inverse(transform, goal, self.reading == "mean"), transform.unit
+        return inverse if unit == 1 else lambda r: inverse(np.minimum(r / unit, 1e200))
 
 
 class SpectrumRoute(Route):

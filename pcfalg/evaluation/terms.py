@@ -3,6 +3,7 @@
 They keep their relative accuracy however tall and narrow they are, which no inversion can.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,7 +37,7 @@ class Term:
 
     def __call__(self, scalars: Scalars, goal: float, r: Array) -> Estimate:
         xp, weight = scalars.xp, scalars(self.coefficient)
-        if not 0 < abs(weight) < np.inf:  # overflow must not pass for a pole
+        if not 0 < abs(weight) < math.inf:  # overflow must not pass for a pole
             nothing = xp.array(np.full(len(r), np.nan if weight else 0))
             return Estimate(nothing, nothing)
 

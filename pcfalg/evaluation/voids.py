@@ -42,7 +42,8 @@ class VoidRoute(Route):
                 x for source in self.sources for x in source.shares(xp, inputs, r, resolution)
             ]
             value = sum(weight * j for weight, j in shares) / sum(weight for weight, _ in shares)
-            return Estimate(value + 0 * r, 100 * xp.eps + 0 * r)
+            blank = xp.array(np.zeros(len(r)))
+            return Estimate(blank + value, blank + 100 * xp.eps)
 
         return lambda r: converge(compute, r, goal, 16)
 
@@ -56,10 +57,9 @@ class _Clusters:
             symbols += law.symbols
         self.tape = Tape(symbols)
         self.members = list(_members(source.kernel, dim)) if source.kernel else []
-        for node in (
-            (source.sizes, *(kernel for _, kernel in self.members)) if source.kernel else ()
-        ):
-            twin(node, self.tape.add)
+        if source.kernel:
+            for node in (source.sizes, *(kernel for _, kernel in self.members)):
+                twin(node, self.tape.add)
         for scalar in (source.intensity, source.survival, *(weight for weight, _ in self.members)):
             self.tape.add(scalar)
 
@@ -88,25 +88,41 @@ class _Clusters:
     def _alone(
         self, scalars: Scalars, members: list[tuple[Real, Atom]], r: Real, resolution: int
     ) -> Real:
-        xp, dim = scalars.xp, self.dim
+        xp, dim, survival = scalars.xp, self.dim, scalars(self.source.survival)
+        sizes, kernels = twin(self.source.sizes, scalars), [kernel for _, kernel in members]
         if r == 0:
             return xp.number(1)
-        marks = sorted(
-            {xp.number(x) for _, kernel in members for x in (*kernel.lengths(), *kernel.edges())}
+        if all(_out_of_reach(xp, kernel, r, dim) for kernel in kernels):
+            return no_sibling(sizes, xp, xp.array([survival]))[0]
+        breaks, edges = (
+            _breaks(xp, kernels),
+            [0, *(x for kernel in kernels for x in kernel.edges())],
         )
-        edges = [0, *(edge for _, kernel in members for edge in kernel.edges())]
-        ends = sorted({0, *marks, *(abs(r + sign * edge) for edge in edges for sign in (1, -1))})
+        ends = sorted({0, *breaks, *(abs(r + sign * edge) for edge in edges for sign in (1, -1))})
         rule = double_exponential(
-            xp, [*(end / marks[-1] for end in ends), xp.inf], resolution, 2.5 * xp.digits + 30
+            xp, [*(end / breaks[-1] for end in ends), xp.inf], resolution, 2.5 * xp.digits + 30
         )
-        c, weights = (x[rule.weights > 0] * marks[-1] for x in rule[:2])
+        c, weights = (x[rule.weights > 0] * breaks[-1] for x in rule[:2])
         if dim == 1:
             c, weights = np.concatenate([c, -c]), np.concatenate([weights, weights]) / 2
         mass = sum(w * _shell(xp, kernel, c, dim) for w, kernel in members) * weights
         c, mass = c[mass > xp.eps**2], mass[mass > xp.eps**2]
         within = sum(w * _within(xp, kernel, c, r, dim, resolution) for w, kernel in members)
-        chance = np.minimum(within, 1) * scalars(self.source.survival)
-        return 1 - (mass * (1 - no_sibling(twin(self.source.sizes, scalars), xp, chance))).sum()
+        return 1 - (mass * (1 - no_sibling(sizes, xp, np.minimum(within, 1) * survival))).sum()
+
+
+def _breaks(xp: Numeric, kernels: Sequence[Atom]) -> list[Real]:
+    return sorted(
+        {xp.number(x) for kernel in kernels for x in (*kernel.lengths(), *kernel.edges())}
+    )
+
+
+def _out_of_reach(xp: Numeric, kernel: Atom, r: Real, dim: int) -> bool:
+    """Whether all siblings are within r. So long a piece of a rule would lose their mass."""
+    if not r > 100 * max(_breaks(xp, [kernel])):
+        return False
+    t = xp.array([r / 2, -r / 2] if dim == 1 else [r / 2])
+    return r == xp.inf or bool((_shell(xp, kernel, t, dim) * r < xp.eps).all())
 
 
 def _outcomes(
@@ -136,14 +152,15 @@ def _members(kernel: Density, dim: int) -> Sequence[tuple[sp.Expr, Measure]]:
 def _shell(xp: Numeric, kernel: Atom, t: Array, dim: int) -> Array:
     """The density of the length of a displacement; on the line, twice that of its value."""
     density = kernel.density(xp, abs(t) if kernel.even else t, dim)
-    return np.where(density < xp.inf, density, 0) * t ** (dim - 1) * (dim * xp.ball_volume(dim))
+    shell = density * t ** (dim - 1) * (dim * xp.ball_volume(dim))
+    return np.where((density > 0) & (density < xp.inf), shell, 0)
 
 
 def _within(xp: Numeric, kernel: Atom, c: Array, r: Real, dim: int, resolution: int) -> Array:
     """P(c, r): over the lengths t of a displacement, the share of directions that hit the ball."""
     if (known := kernel.within(xp, abs(c), r, dim)) is not None:
         return known
-    breaks = sorted({xp.number(x) for x in (*kernel.lengths(), *kernel.edges())})
+    breaks = _breaks(xp, [kernel])
     if dim == 1:
         lower, inner = c - r, [0 * c + x for x in (0, *breaks, *(-x for x in breaks))]
     else:

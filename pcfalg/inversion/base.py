@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import reduce
 from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -103,10 +104,7 @@ Radial: TypeAlias = Callable[[Array], Array]
 
 
 def total(estimates: Iterable[Estimate]) -> Estimate:
-    (value, error), *others = estimates
-    for other in others:
-        value, error = value + other.value, error + other.error
-    return Estimate(value, error)
+    return reduce(lambda a, b: Estimate(a.value + b.value, a.error + b.error), estimates)
 
 
 def converge(

@@ -138,6 +138,14 @@ def test_an_infinite_distance_is_far_in_any_unit():
     assert g([1e150, math.inf]) == close([thomas(1, 1, 1), 1])
 
 
+@pytest.mark.parametrize(
+    ("kernel", "dim"),
+    [(kernels.Gaussian(0.1), 2), (kernels.Cauchy(0.1), 1), (kernels.Ball(0.1), 3)],
+)
+def test_far_away_j_is_the_chance_of_having_no_sibling(kernel, dim):
+    assert clustered(kernel, dim, count=2).J()([1e17, 1e200, math.inf]) == close([math.exp(-2)] * 3)
+
+
 def test_a_masked_distance_gives_a_masked_value():
     g = pa.Thomas(5, 3, 0.1).pcf()
     r = np.ma.array([[0.1, -1], [math.nan, 0.2]], mask=[[False, True], [True, False]])
