@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -12,6 +11,8 @@ from scipy import special
 import pcfalg as pa
 from benchmarks.harness import Row, best_time, duel, peak_memory, versus
 from pcfalg import correlations, kernels
+from pcfalg.arithmetic.interface import Array
+from pcfalg.kernels.base import Kernel
 
 beta, scale, rho = sp.symbols("beta scale rho", positive=True)
 MANY = np.random.default_rng(0).uniform(0, 2, 10**6)
@@ -19,18 +20,18 @@ FEW = np.linspace(0, 2, 512)
 _nudges = itertools.count()
 
 
-def fresh(f: Callable[..., Any], r: Any, *values: float) -> Callable[[], Any]:
+def fresh(f: Callable[..., Array], r: Array, *values: float) -> Callable[[], Array]:
     """A call of f whose parameters differ a little each time."""
     return lambda: f(r, *(value * (1 - 1e-12 * next(_nudges)) for value in values))
 
 
-def agree(ours: Any, theirs: Any, tol: float) -> float:
+def agree(ours: Array, theirs: Array, tol: float) -> float:
     error = float(np.max(np.abs(ours - theirs) / np.maximum(np.abs(ours), 1)))
     assert error < tol, error
     return error
 
 
-def gaussian_sum(r: Any, weights: Any, variances: Any) -> Any:
+def gaussian_sum(r: Array, weights: Array, variances: Array) -> Array:
     """1 + Σ weight × planar normal density, in chunks that stay in the cache."""
     heights, rates, out = weights / (2 * np.pi * variances), -0.5 / variances, np.empty(len(r))
     for start in range(0, len(r), 64):
@@ -39,21 +40,21 @@ def gaussian_sum(r: Any, weights: Any, variances: Any) -> Any:
     return out + 1
 
 
-def equilibrium_sum(r: Any, beta: float, sigma: float, rho: float) -> Any:
+def equilibrium_sum(r: Array, beta: float, sigma: float, rho: float) -> Array:
     j = np.arange(1, 1376)
     return gaussian_sum(r, beta ** (2 * j) / rho, 2 * j * sigma**2)
 
 
-def hawkes_sum(r: Any, nu: float, sigma: float, rho: float) -> Any:
+def hawkes_sum(r: Array, nu: float, sigma: float, rho: float) -> Array:
     j = np.arange(1, 2751)  # down to the same weight as the equilibrium's last term
     return gaussian_sum(r, (j + 1) * nu**j / rho, j * sigma**2)
 
 
-def one_gaussian() -> Any:
+def one_gaussian() -> Array:
     return 1 + 0.8 * np.exp(-(MANY**2) / 0.04)
 
 
-def equilibrium(kernel: Any, dim: int = 2) -> Any:
+def equilibrium(kernel: Kernel, dim: int = 2) -> pa.Equilibrium:
     noise = pa.Poisson(10, dim)
     return pa.Equilibrium(pa.Generation(pa.Cluster(beta, kernel), retention=0.3, noise=noise))
 
@@ -109,7 +110,7 @@ def table_rows() -> Iterator[Row]:
         what = f"{name}, 10⁶ distances: time over one NumPy Gaussian"
         yield Row(what, ours / peer, at_most=2, detail=versus(ours, peer))
 
-    def formula(r: Any, size: float, nu: float = 0.5) -> Any:
+    def formula(r: Array, size: float, nu: float = 0.5) -> Array:
         x = r / size
         return 1 + (x / 2) ** nu * special.kv(nu, x) / (
             2 * np.pi * 25 * size**2 * math.gamma(nu + 1)
@@ -134,8 +135,10 @@ def hankel_rows() -> Iterator[Row]:
     ]
     for name, family, size, transform, target in cases:
 
-        def theirs(r: Any, beta: float, size: float, transform: Any = transform) -> Any:
-            def reduced(k: Any) -> Any:
+        def theirs(
+            r: Array, beta: float, size: float, transform: Callable[[Array], Array] = transform
+        ) -> Array:
+            def reduced(k: Array) -> Array:
                 m = beta * transform(size * k)
                 return (0.7 - beta) / 10 * m * (m + 0.6) / (1 - (m + 0.3) ** 2)
 
