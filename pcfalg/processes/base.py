@@ -13,6 +13,8 @@ from pcfalg.errors import ModelError
 from pcfalg.expressions import Expression, expression
 from pcfalg.kernels import Symbolic
 from pcfalg.models import Model, Source, clusters, covariance, occupied
+from pcfalg.patterns import Window
+from pcfalg.processes.variance import count_variance
 from pcfalg.records.conditions import nonnegative, probability, whole
 from pcfalg.records.node import Fields, check_names, conditions, descendants, show
 from pcfalg.records.scalars import Scalar, is_small, scalar, tidy
@@ -104,6 +106,16 @@ class Process(Model):
         np.float64(0.45393)
         """
         return summaries.JFunction(self)
+
+    def count_variance(self, window: Window) -> float:
+        """The variance of the number of points in a window, to a relative error of 1e-8.
+
+        Where that cannot be kept, it raises `AccuracyError`.
+
+        >>> round(pa.Thomas(25, 4, 0.04).count_variance(pa.Box([0, 0], [1, 1])), 4)
+        464.7067
+        """
+        return count_variance(self, window)
 
     def thin(self, p: Scalar) -> "Process":
         """The process in which each point is kept with probability p. g is unchanged.
