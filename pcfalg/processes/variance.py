@@ -9,13 +9,15 @@ import sympy as sp
 from numpy.polynomial import chebyshev
 
 from pcfalg import summaries
-from pcfalg.algebra.atoms import Atom
-from pcfalg.algebra.ring import Measure, operands, split_constant, zero
+from pcfalg.algebra.atoms import Atom, atoms_in
+from pcfalg.algebra.expectation import Expectation, expectation
+from pcfalg.algebra.ring import Alias, Measure, operands, split_constant, zero
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.errors import AccuracyError, ModelError
 from pcfalg.evaluation.fourier import FourierFormula, FourierTransform
 from pcfalg.expressions import Expression, expression
+from pcfalg.laws.marks import Marks
 from pcfalg.models import Model, covariance
 from pcfalg.patterns import geometry
 from pcfalg.patterns.base import Window, require_dimension, require_window
@@ -59,11 +61,12 @@ def count_variance(process: Model, window: Window) -> float:
             return mean
         excess = gamma / rho
         whole = _Magnified(dim, 1 / volume, excess)
-        radial = _Magnified(dim, 1 / volume, _isotropic(excess)) if dim > 1 else whole
-    tol = _TOL / 10
+        directed = dim > 1 and not all(kernel.isotropic for kernel in atoms_in(excess))
+        radial = _Magnified(dim, 1 / volume, _isotropic(excess)) if directed else whole
+    tol = _TOL / 3
     while tol >= 1e-15:
         ratio, error = _over_distances(radial, window, tol)
-        if radial != whole:
+        if directed:
             ratio, more = _over_frequencies(whole, radial, window, tol, ratio)
             error += more
         if ratio < -error:
@@ -83,6 +86,10 @@ def _isotropic(root: Measure) -> Measure:
     def kept(node: Measure, done: dict[Measure, Measure]) -> Measure:
         if isinstance(node, Atom):
             return node if node.isotropic else zero
+        if isinstance(node, Alias):
+            return done[node.source]
+        if isinstance(node, Expectation):
+            return expectation(_isotropic(node.body), Marks((node.law,)), [])
         return node.with_operands(done) if any(done[x] != x for x in node.operands) else node
 
     return fold(root, operands, kept)
@@ -91,13 +98,17 @@ def _isotropic(root: Measure) -> Measure:
 def _over_distances(model: Model, window: Window, tol: float) -> tuple[float, float]:
     """The ratio and its error. By parts, it is a mean of K, which has no pole and hides no peak."""
     K, ball = summaries.KFunction(model).lambdify(tol=tol), DOUBLE.ball_volume(window.dim)
+    kinks = geometry.overlap_kinks(window)
 
     def excess(r: Floats) -> tuple[Floats, Floats]:
-        value, poisson = K(r) / window.volume, ball * r**window.dim / window.volume
+        # One inversion over too many decades would lose digits beside a pole.
+        value, bands = np.zeros_like(r), np.log10(kinks[-1] / np.where(r, r, kinks[-1])) // 6.5
+        for band in np.unique(bands):
+            value[bands == band] = K(r[bands == band]) / window.volume
+        poisson = ball * r**window.dim / window.volume
         return value - poisson, tol * np.maximum(abs(value), poisson)
 
-    kinks = geometry.overlap_kinks(window)
-    ladder = np.geomspace(1e-12 * kinks[0], kinks[-1], 15 + int(math.log10(kinks[-1] / kinks[0])))
+    ladder = np.geomspace(1e-6 * kinks[0], kinks[-1], 10 + int(math.log10(kinks[-1] / kinks[0])))
     ends = np.unique([0, *ladder[:-1], *kinks])
     # What is constant in K needs no quadrature, and may cancel nearly all of the 1.
     level = float(excess(kinks[:1])[0][0])

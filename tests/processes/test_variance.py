@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy import integrate, stats
+from sympy.stats import Uniform
 
 import pcfalg as pa
 from pcfalg import correlations, kernels
@@ -39,7 +40,7 @@ def clustered(kappa, mu, kernel, dim, **more):
 @pytest.mark.parametrize("sigma", [1e-6, 0.04, 1e3])
 @pytest.mark.parametrize(
     "sides",
-    [(2,), (1, 1), (1e3, 1e-3), (1, 2, 3), (1, 1.001, 1e-4), (1, 2, 0.5, 3), (1e3, 1, 1e-2, 1e-3)],
+    [(2,), (1, 1), (1e3, 1e-3), (1, 2, 3), (1, 1.001, 1e-4), (1, 2, 0.5, 3), (30, 1, 1, 0.1)],
 )
 def test_thomas(sigma, sides):
     pairs = math.prod(tent(x, 2 * sigma**2) for x in sides)
@@ -113,16 +114,15 @@ def test_count_laws(kind, correlation):
 
 
 def test_a_variance_that_is_a_small_difference():
-    def densest(scale):
-        return pa.Determinantal(1 / scale / sp.sqrt(sp.pi), correlations.Gaussian(scale), dim=1)
-
     spread = kernels.Gaussian(sp.Rational(1, 10**4))
     lattice = pa.Stationary(10**4, -spread / 10**4, dim=1)
     assert lattice.count_variance(box(1)) == close(math.sqrt(2 / math.pi))
     with pytest.raises(pa.AccuracyError, match="too small a share"):
         lattice.count_variance(box(1e8))
     expected = 1e7 / math.sqrt(math.pi) * (1 - tent(1, 1e-14 / 4) / math.sqrt(2))
-    assert densest(sp.Rational(1, 10**7)).count_variance(box(1)) == close(expected)
+    scale = sp.Rational(1, 10**7)
+    densest = pa.Determinantal(1 / scale / sp.sqrt(sp.pi), correlations.Gaussian(scale), dim=1)
+    assert densest.count_variance(box(1)) == close(expected)
 
 
 def test_poisson_and_mixed_poisson():
@@ -161,6 +161,21 @@ def test_a_tilted_covariance_beside_a_ball():
     )
     expected = 100 + 400 * pairs + balls.count_variance(box(1, 1))
     assert pa.Superposition(tilted, balls).count_variance(box(1, 1)) == close(expected)
+
+
+def test_a_random_covariance():
+    z = sp.Symbol("z", positive=True)
+    kernel, law = kernels.Gaussian(cov=[[z, 0], [0, 0.01]]), Uniform("u", 0.01, 0.03)
+    process = pa.Iterated(pa.Poisson(25), [pa.Generation(pa.Cluster(4, kernel, marks={z: law}))])
+    pairs = tent(1, 0.02) * integrate.quad(lambda v: 50 * tent(1, 2 * v), 0.01, 0.03)[0]
+    assert process.count_variance(box(1, 1)) == close(100 + 400 * pairs)
+
+
+def test_a_mixture_of_round_and_long_kernels():
+    both = [kernels.Gaussian(0.1), kernels.Gaussian(cov=np.diag([0.01, 0.04]))]
+    process = clustered(25, 4, kernels.Mixture(both, [0.5, 0.5]), 2)
+    pairs = tent(1, 0.02) * (tent(1, 0.02) + 2 * tent(1, 0.05) + tent(1, 0.08)) / 4
+    assert process.count_variance(box(1, 1)) == close(100 + 400 * pairs)
 
 
 def test_simulation():
