@@ -60,11 +60,15 @@ class Average(Operation):
         goal = 1e-11 if self.rule.density.foreign else goal
         previous = math.nan
         for level, (rule, heights) in enumerate(self._samples(xp, values, goal)):
+            terms = heights * rule.weights
             lost = ~(abs(heights) < xp.inf)
             if rule.weights[lost].sum() > xp.eps:
-                return (heights[lost] * rule.weights[lost]).sum()
+                return terms[lost].sum()
+            if level == 0 and xp is DOUBLE:  # floats can afford to see a divergence one level later
+                previous = terms[~lost].sum()
+                continue
             value, error = (np.asarray(x).item() for x in average(xp, heights, rule))
-            size = (abs(heights[~lost]) * rule.weights[~lost]).sum()
+            size = abs(terms[~lost]).sum()
             if xp is not DOUBLE and size < xp.exp(-28 * xp.digits) and level > 0:
                 return 0 * size  # whatever there is lies where the probabilities have underflowed
             if abs(value) == xp.inf:
