@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from pcfalg.algebra import closed, equality, expansion, ring, series, transform
+from pcfalg.algebra import equality, expansion, ring, series, transform
 from pcfalg.algebra.atoms import Family
 from pcfalg.algebra.expansion import MAX_TERMS
 from pcfalg.algebra.ring import Measure, Notation, measure
 from pcfalg.errors import ModelError
+from pcfalg.formulas import closed, spectra
 from pcfalg.printing.convolutions import measure_latex
 from pcfalg.records.node import Fields, Node, ingredients
 from pcfalg.records.scalars import Scalar, is_scalar, scalar
@@ -143,7 +144,7 @@ class Expression(Notation):
         >>> (kernels.Cauchy(2) + pa.delta).fourier(2)
         1 + exp(-2*k)
         """
-        return transform.fourier(self._measure, transform.Place.of(dim, at))
+        return spectra.fourier(self._measure, transform.Place.of(dim, at))
 
     def closed_form(
         self, dim: Scalar, *, at: Sequence[Scalar] | None = None, max_terms: int = MAX_TERMS
@@ -155,7 +156,7 @@ class Expression(Notation):
         >>> (kernels.Gaussian(1) ** 2).closed_form(2)
         exp(-r**2/4)/(4*pi)
         """
-        return closed.closed_form(self._measure, transform.Place.of(dim, at), max_terms=max_terms)
+        return closed.closed_form(self._measure, transform.Place.of(dim, at), max_terms)
 
     def latex(self) -> str:
         """LaTeX for the convolution form, for use in math mode with amsmath.

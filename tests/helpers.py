@@ -1,8 +1,11 @@
 """Models and comparisons that several test files share."""
 
 import math
+import shutil
+import subprocess
 
 import numpy as np
+import pytest
 import sympy as sp
 
 import pcfalg as pa
@@ -33,6 +36,19 @@ def assert_close(got, want, floor=1, tol=1e-9):
 
 def assert_same(got, want):
     assert sp.simplify(got - want) == 0, (got, want)
+
+
+def assert_fits_the_page(formulas, folder):
+    """They compile at the text width of an article, with no overfull line."""
+    if not shutil.which("pdflatex"):
+        pytest.skip("needs pdflatex")
+    body = "\n".join(rf"\[{text}\]" for text in formulas)
+    preamble = r"\documentclass{article}\usepackage{amsmath}"
+    (folder / "page.tex").write_text(rf"{preamble}\begin{{document}}{body}\end{{document}}")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "page.tex"]
+    run = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    assert run.returncode == 0, run.stdout[-2000:]
+    assert "Overfull \\hbox" not in run.stdout
 
 
 def value(formula, at, terms=400):

@@ -84,19 +84,31 @@ class Factor(NamedTuple, Generic[F]):
     reflected: bool
 
 
+class Pattern(NamedTuple, Generic[F]):
+    """A kernel as a model one, with a value for the symbol that the model has as its parameter."""
+
+    model: F
+    symbol: sp.Symbol
+    value: sp.Expr
+
+
 class Closed:
     """A family that knows the convolutions of its members."""
 
     _stable = True
-    """False if what `_merge` returns may cancel in floats, so that evaluators must not use it."""
+    """False if what `_merge` returns is for formulas only."""
 
     @classmethod
     def _merge(cls, factors: Sequence[Factor[Self]], dim: sp.Expr) -> Notation | Measure | None:
-        """The convolution, as a sum of single kernels."""
+        """The convolution, as a single kernel."""
         raise NotImplementedError
 
-    def _resolvent(self, weight: sp.Expr) -> Measure | None:
-        """The sum of (weight * self)**i over all i, without a series."""
+    def _pattern(self) -> Pattern[Self] | None:
+        """For a family in which convolution adds up one parameter."""
+        return None
+
+    def _gamma_mixture(self, t: sp.Symbol, shape: sp.Expr, dim: sp.Expr) -> Family | None:
+        """The mean of this kernel over t, which has the gamma law of scale 1."""
         return None
 
 
@@ -277,9 +289,14 @@ class Atom(Measure):
     def signature(self) -> tuple[str, Sequence[object] | None]:
         return self.kernel._signature()
 
-    def resolvent(self, weight: sp.Expr) -> Measure | None:
-        known = self.kernel._resolvent(weight) if isinstance(self.kernel, Closed) else None
-        return ~known if known and self.mirrored else known
+    def pattern(self) -> Pattern[Atom] | None:
+        if not isinstance(self.kernel, Closed) or (found := self.kernel._pattern()) is None:
+            return None
+        return Pattern(atom(cast(Family, found.model)), found.symbol, found.value)
+
+    def gamma_mixture(self, t: sp.Symbol, shape: sp.Expr, dim: sp.Expr) -> Family | None:
+        closed = isinstance(self.kernel, Closed) and self.even
+        return self.kernel._gamma_mixture(t, shape, dim) if closed else None
 
 
 def atom(kernel: Family) -> Atom:
@@ -292,7 +309,7 @@ def atoms_in(node: Node) -> list[Atom]:
 
 
 def merged(powers: Mapping[Measure, sp.Expr], dim: sp.Expr) -> Measure | None:
-    """A monomial as a sum of single kernels, if its factors share a family that knows how."""
+    """A monomial as a single kernel, if its factors share a family that knows how."""
     factors = [Factor(x.kernel, p, x.mirrored) for x, p in powers.items() if isinstance(x, Atom)]
     families = {type(factor.kernel) for factor in factors}
     if len(factors) < len(powers) or len(families) != 1:

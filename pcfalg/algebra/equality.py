@@ -20,12 +20,14 @@ from pcfalg.algebra.ring import (
     parts,
     split_constant,
 )
+from pcfalg.arithmetic.exact import EXACT
 from pcfalg.errors import LimitError
 from pcfalg.records.graph import postorder
 from pcfalg.records.node import Node, conditions, descendants, fields, substituted
 from pcfalg.records.scalars import precision_of, substitute, symbols_of
 
 _DIM = sp.Dummy("d", integer=True, positive=True)
+_FREQUENCY = sp.Dummy("u")
 _CASES = (sp.Abs, sp.Max, sp.Min, sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Mod)
 
 
@@ -75,7 +77,9 @@ def _same_function(a: Measure, b: Measure) -> bool:
     unknowns: dict[Atom, sp.Expr] = {}
     for kernel in (x for side in (a, b) for x in descendants(side) if isinstance(x, Atom)):
         twin = next((known for known in unknowns if _same_kernel(known, kernel)), None)
-        unknowns[kernel] = sp.Dummy() if twin is None else unknowns[twin]
+        unknowns[kernel] = (
+            _unknown(kernel, a.free_symbols | b.free_symbols) if twin is None else unknowns[twin]
+        )
 
     def leaf(kernel: Atom) -> sp.Expr:
         # Under an expectation, a kernel must stay a function of the random symbols.
@@ -84,6 +88,15 @@ def _same_function(a: Measure, b: Measure) -> bool:
 
     (c, f), (d, g) = split_constant(a), split_constant(b)
     return _same_scalar(c, d) and _same_scalar(multiplicative(f, leaf), multiplicative(g, leaf))
+
+
+def _unknown(kernel: Atom, symbols: frozenset[sp.Symbol]) -> sp.Expr:
+    """A rational transform on the line stands for itself, so that partial fractions are seen."""
+    if kernel.dim == 1 and kernel.free_symbols <= symbols:
+        transform = kernel.transform(EXACT, -sp.I * _FREQUENCY, 1)
+        if transform is not None and transform.is_rational_function(_FREQUENCY):
+            return transform
+    return sp.Dummy()
 
 
 def _same_kernel(a: Node, b: Node) -> bool:

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Iterable
 from functools import singledispatch
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
-from sympy.polys.rings import PolyRing
+from sympy.polys.rings import PolyElement, PolyRing
 
 from pcfalg.algebra.atoms import Atom
 from pcfalg.algebra.geometric import Geometric
@@ -28,9 +28,15 @@ from pcfalg.records.graph import fold, postorder
 
 MAX_TERMS = 100_000
 
-Polynomial = dict[int, Any]
+Lift: TypeAlias = Callable[[sp.Expr], sp.Expr]
+"""Into or out of SymPy's polynomials, which have the operators of its expressions."""
+
+Polynomial: TypeAlias = dict[int, sp.Expr]
 """Coefficients by monomial. A monomial packs its exponents into one integer, so that multiplying
 monomials is adding integers."""
+
+_Size: TypeAlias = tuple[int, dict[Measure, int]]
+"""A bound on the number of terms, and the highest power of each atom."""
 
 
 def terms(root: Measure, max_terms: int) -> list[tuple[sp.Expr, Factors]]:
@@ -48,41 +54,42 @@ def distribute(
     expression: Measure,
     max_terms: int,
     *,
-    longest: Any = sp.oo,
+    longest: float = math.inf,
     multiply_out: bool = True,
+    brackets: bool = False,
     keep: Callable[[Measure], bool] = lambda node: False,
 ) -> Measure:
     """The sum of products of the expression's atoms.
 
     An atom is a kernel, an expectation, a node to `keep`, or a series or power of a sum whose
     length is not a number up to `longest`. Unless `multiply_out` is set, coefficients stay in
-    factors, which spares them any cancellation.
+    factors, which spares them any cancellation. With `brackets`, each sum within one stays whole.
     """
-    plan = _Plan(expression, longest, keep)
-    degrees = plan.degrees(max_terms)
+    opening = _Opening(expression, longest, keep)
+    degrees = opening.degrees(max_terms)
     strides, stride = {}, 1
     for atom, degree in degrees.items():
         strides[atom], stride = stride, stride * (degree + 1)
-    lift, lower = _ring(plan.scalars()) if multiply_out else (lambda x: x, lambda x: x)
+    lift, lower = _ring(opening.scalars(), brackets) if multiply_out else (lambda x: x, lambda x: x)
     unit = lift(sp.S.One)
 
     def visit(node: Measure, done: dict[Measure, Polynomial]) -> Polynomial:
         if node in strides:
             return {strides[node]: unit}
-        return _multiplied(node, plan, done, lift)
+        return _multiplied(node, opening, done, lift)
 
     def monomial(packed: int) -> Measure:
         exponents = ((a, packed // strides[a] % (degrees[a] + 1)) for a in strides)
         return convolve((atom, sp.Integer(exponent)) for atom, exponent in exponents if exponent)
 
-    polynomial = fold(expression, plan.operands, visit)
+    polynomial = fold(expression, opening.operands, visit)
     return combine((lower(value), monomial(packed)) for packed, value in polynomial.items())
 
 
-class _Plan:
+class _Opening:
     """Which nodes of an expression open up, and how large the result will be."""
 
-    def __init__(self, root: Measure, longest: Any, keep: Callable[[Measure], bool]) -> None:
+    def __init__(self, root: Measure, longest: float, keep: Callable[[Measure], bool]) -> None:
         self.root, self.longest, self.keep = root, longest, keep
 
     def is_short(self, n: sp.Expr) -> bool:
@@ -109,7 +116,7 @@ class _Plan:
         if isinstance(node, Convolution):
             return len(node.factors) == 1 and not self.opens(*node.factors[0])
         if isinstance(node, Geometric):
-            return not self.is_short(node.n)
+            return self.keep(node) or not self.is_short(node.n)
         return self.keep(node) or not isinstance(node, Combination | Delta | Alias)
 
     def scalars(self) -> Iterable[sp.Expr]:
@@ -122,7 +129,7 @@ class _Plan:
     def degrees(self, max_terms: int) -> dict[Measure, int]:
         """The highest power of each atom. Raises, at once, if there may be too many terms."""
 
-        def visit(node: Measure, done: dict[Measure, Any]) -> tuple[int, dict[Measure, int]]:
+        def visit(node: Measure, done: dict[Measure, _Size]) -> _Size:
             count, degrees = 1, {}
             if self.is_atom(node):
                 degrees = {node: 1}
@@ -160,14 +167,14 @@ def _times(a: Polynomial, b: Polynomial) -> Polynomial:
     return _collected((i + j, x * y) for i, x in a.items() for j, y in b.items())
 
 
-def _collected(scaled: Iterable[tuple[int, Any]]) -> Polynomial:
+def _collected(scaled: Iterable[tuple[int, sp.Expr]]) -> Polynomial:
     total: Polynomial = {}
     for packed, value in scaled:
         total[packed] = total[packed] + value if packed in total else value
     return total
 
 
-def _power(base: Polynomial, n: int, unit: Any) -> Polynomial:
+def _power(base: Polynomial, n: int, unit: sp.Expr) -> Polynomial:
     """By the binomial theorem, on the first term and the rest."""
     if n == 1 or not base:
         return base
@@ -175,7 +182,7 @@ def _power(base: Polynomial, n: int, unit: Any) -> Polynomial:
     if not others:
         return {packed * n: value**n}
     rest, power, choose = dict(others), {0: unit}, 1
-    pieces: list[tuple[int, Any]] = []
+    pieces: list[tuple[int, sp.Expr]] = []
     for i in range(n + 1):
         pieces += _times({packed * (n - i): choose * value ** (n - i)}, power).items()
         power, choose = _times(power, rest) if i < n else {}, choose * (n - i) // (i + 1)
@@ -184,27 +191,33 @@ def _power(base: Polynomial, n: int, unit: Any) -> Polynomial:
 
 @singledispatch
 def _multiplied(
-    node: Measure, plan: _Plan, done: dict[Measure, Polynomial], lift: Any
+    node: Measure, opening: _Opening, done: dict[Measure, Polynomial], lift: Lift
 ) -> Polynomial:
     return done[node.source] if isinstance(node, Alias) else {0: lift(sp.S.One)}
 
 
 @_multiplied.register
-def _(node: Combination, plan: _Plan, done: dict[Measure, Polynomial], lift: Any) -> Polynomial:
+def _(
+    node: Combination, opening: _Opening, done: dict[Measure, Polynomial], lift: Lift
+) -> Polynomial:
     scaled = [(lift(coefficient), done[part]) for coefficient, part in node.parts]
     return _collected((i, c * x) for c, polynomial in scaled for i, x in polynomial.items())
 
 
 @_multiplied.register
-def _(node: Convolution, plan: _Plan, done: dict[Measure, Polynomial], lift: Any) -> Polynomial:
+def _(
+    node: Convolution, opening: _Opening, done: dict[Measure, Polynomial], lift: Lift
+) -> Polynomial:
     product = {0: lift(sp.S.One)}
-    for factor, power in plan.powers(node):
+    for factor, power in opening.powers(node):
         product = _times(product, _power(done[factor], power, lift(sp.S.One)))
     return product
 
 
 @_multiplied.register
-def _(node: Geometric, plan: _Plan, done: dict[Measure, Polynomial], lift: Any) -> Polynomial:
+def _(
+    node: Geometric, opening: _Opening, done: dict[Measure, Polynomial], lift: Lift
+) -> Polynomial:
     weights, ratio, inflow = [lift(node.start)], lift(node.ratio), lift(node.inflow)
     for _ in range(int(node.n) - 1):
         weights.append(ratio * weights[-1] + inflow)
@@ -215,13 +228,13 @@ def _(node: Geometric, plan: _Plan, done: dict[Measure, Polynomial], lift: Any) 
     return _collected(pieces)
 
 
-def _ring(scalars: Iterable[sp.Expr]) -> tuple[Callable[[sp.Expr], Any], Callable[[Any], sp.Expr]]:
+def _ring(scalars: Iterable[sp.Expr], brackets: bool) -> tuple[Lift, Lift]:
     """The ways into and out of a ring of polynomials that holds all the scalars."""
 
     def arguments(node: sp.Expr) -> tuple[sp.Expr, ...]:
         if node.is_Pow and node.exp.is_Integer and 0 < node.exp <= 64:
             return (node.base,)
-        return node.args if node.is_Add or node.is_Mul else ()
+        return node.args if node.is_Mul or (node.is_Add and not brackets) else ()
 
     nodes = list(postorder([sp.S.One, *scalars], arguments))
     generators = [node for node in nodes if not arguments(node) and not node.is_Number]
@@ -242,7 +255,7 @@ def _ring(scalars: Iterable[sp.Expr]) -> tuple[Callable[[sp.Expr], Any], Callabl
             lifted[node] = sum(below) if node.is_Add else math.prod(below)
     monomials: dict[tuple[int, ...], sp.Expr] = {}
 
-    def lower(polynomial: Any) -> sp.Expr:
+    def lower(polynomial: PolyElement) -> sp.Expr:
         for exponents in polynomial.keys() - monomials.keys():
             monomials[exponents] = sp.Mul(*map(sp.Pow, generators, exponents))
         return sp.Add(*(_scaled(domain.to_sympy(c), monomials[e]) for e, c in polynomial.items()))

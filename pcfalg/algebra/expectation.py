@@ -1,18 +1,21 @@
 """The expectation of an expression over its random symbols."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import sympy as sp
 
 from pcfalg.algebra.atoms import Atom
 from pcfalg.algebra.expansion import distribute
+from pcfalg.algebra.monomials import Indexed
 from pcfalg.algebra.ring import Leaf, Measure, combine, convolve, factors, multiplicative, parts
-from pcfalg.errors import LimitError
+from pcfalg.algebra.series import indexed
+from pcfalg.errors import LimitError, NoClosedForm
 from pcfalg.laws.base import Finite, Law
 from pcfalg.laws.distribution import Distribution
 from pcfalg.laws.marks import Marks
 from pcfalg.records.conditions import Condition
 from pcfalg.records.node import Fields, Node, descendants, substituted
+from pcfalg.records.scalars import LONGEST
 
 
 class Expectation(Measure):
@@ -79,3 +82,23 @@ def _separated(body: Measure, symbol: sp.Symbol) -> tuple[tuple[sp.Expr, Measure
         except LimitError:
             return parts(body)
     return parts(body)
+
+
+def unfolded(term: Indexed) -> Iterator[tuple[tuple[Distribution, ...], Indexed]]:
+    """A monomial of expectations, as expectations of monomials over independent copies."""
+    random = next(
+        (a for a, p in term.powers.items() if isinstance(a, Expectation) and p.is_Integer), None
+    )
+    if random is None:
+        yield (), term
+        return
+    if sum(p for a, p in term.powers.items() if isinstance(a, Expectation) and p.is_Integer) > 4:
+        raise NoClosedForm(f"The powers of {random!r} make an integral of too many dimensions.")
+    law, copy = random.law, sp.Dummy(random.law.symbol.name, **random.law.symbol.assumptions0)
+    rest = {a: p - (a == random) * 1 for a, p in term.powers.items() if a != random or p != 1}
+    renamed = Distribution((copy,), law.family, law.parameters)
+    for inner in indexed(substituted(random.body, {law.symbol: copy}), True, LONGEST):
+        if inner.ranges:
+            raise NoClosedForm(f"No closed form is known for {random!r}, a mean of a series.")
+        for laws, whole in unfolded(Indexed(term.coefficient, rest) * inner):
+            yield (renamed, *laws), whole

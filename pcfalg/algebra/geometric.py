@@ -1,11 +1,11 @@
 """Sums of powers: the node behind repeated generations, equilibria and Hawkes processes."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import sympy as sp
 
 from pcfalg.algebra.ring import Delta, Leaf, Measure, delta, parts, zero
+from pcfalg.arithmetic.interface import Values
 from pcfalg.records.conditions import as_whole, whole
 from pcfalg.records.node import Fields, Node, show
 from pcfalg.records.scalars import Held, geometric_sum, same_to_rounding, variable
@@ -31,7 +31,13 @@ class Geometric(Measure):
     rank = 5
 
     def __init__(
-        self, base: Measure, n: Any, start: Any, ratio: Any, inflow: Any, critical: bool
+        self,
+        base: Measure,
+        n: sp.Expr,
+        start: sp.Expr,
+        ratio: sp.Expr,
+        inflow: sp.Expr,
+        critical: bool,
     ) -> None:
         self._init(base=base, n=n, start=start, ratio=ratio, inflow=inflow, critical=critical)
         if n != sp.oo:
@@ -105,10 +111,15 @@ def intensity_after(n: sp.Expr, start: sp.Expr, ratio: sp.Expr, inflow: sp.Expr)
     """x(n), where x(0) = start and x(j + 1) = ratio * x(j) + inflow."""
     if is_steady(start, ratio, inflow):
         return start
+    if not ratio.is_number and 1 - ratio in sp.Mul.make_args(inflow):
+        level = inflow / (1 - ratio)
+        return level + (start - level) * ratio**n
     return Held(start * ratio**n + (inflow * geometric_sum(ratio, n) if inflow != 0 else 0))
 
 
-def unroll(n: int, base: Any, start: Any, ratio: Any, inflow: Any, decay: Any = 1) -> Any:
+def unroll(
+    n: int, base: Values, start: Values, ratio: Values, inflow: Values, decay: Values = 1
+) -> Values:
     """y(n), where y(0) = 0 and y(j + 1) = base * y(j) + x(j), in log n steps and any arithmetic.
 
     The inflow into x shrinks by `decay` at each step. Squaring the recursion adds only terms of

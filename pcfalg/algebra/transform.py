@@ -1,11 +1,11 @@
-"""Readings of an expression in which convolution is multiplication: mass and Fourier transform."""
+"""Where a measure is read: the dimension, the place, and what they ask of its kernels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy as sp
 
-from pcfalg.algebra.atoms import Atom, Family, atom
+from pcfalg.algebra.atoms import Family, atom
 from pcfalg.algebra.expansion import MAX_TERMS, distribute
 from pcfalg.algebra.geometric import Geometric
 from pcfalg.algebra.ring import (
@@ -16,14 +16,13 @@ from pcfalg.algebra.ring import (
     operands,
     split_constant,
 )
-from pcfalg.arithmetic.exact import EXACT
-from pcfalg.errors import InputError, ModelError, NoClosedForm
+from pcfalg.errors import InputError, ModelError
 from pcfalg.laws.base import Law
 from pcfalg.laws.marks import Marks
 from pcfalg.records.conditions import Condition, as_whole, whole
 from pcfalg.records.graph import fold
-from pcfalg.records.node import Node, children, descendants
-from pcfalg.records.scalars import Scalar, is_small, k, scalar, tidy
+from pcfalg.records.node import Node, children
+from pcfalg.records.scalars import Scalar, scalar
 
 
 @dataclass(frozen=True)
@@ -65,38 +64,6 @@ def rules_in(node: Node, dim: sp.Expr) -> list[Condition]:
         return [rule for rule in rules if not rule.settle()]
 
     return fold(node, children, visit)
-
-
-def fourier(expression: Measure, place: Place) -> sp.Expr:
-    """The transform, as one quotient where that is shorter."""
-    rules_in(expression, place.dim)
-
-    def leaf(kernel: Atom) -> sp.Expr:
-        if place.vector is not None:
-            value = kernel.transform_at(EXACT, place.vector)
-        elif kernel.isotropic or place.dim == 1:
-            value = kernel.transform(EXACT, k, place.dim)
-        else:
-            raise NoClosedForm(
-                f"The transform of {kernel!r} depends on the direction, so it has no form in pa.k. "
-                "Pass the coordinates of a frequency as at=[...]."
-            )
-        if value is None:
-            raise NoClosedForm(f"No closed form is known for the transform of {kernel!r}.")
-        return value
-
-    constant, rest = split_constant(expression)
-    atom = sp.Mul(*map(sp.DiracDelta, place.vector or (k,))) * (2 * sp.pi) ** place.dim
-    value = multiplicative(rest, leaf)
-    if is_small(value, 90) and any(isinstance(node, Geometric) for node in descendants(rest)):
-        unknowns = {kernel: sp.Dummy() for kernel in descendants(rest) if isinstance(kernel, Atom)}
-        quotient = tidy(multiplicative(rest, unknowns.__getitem__))
-        if not value.has(sp.Integral):
-            value = quotient.xreplace({x: leaf(y) for y, x in unknowns.items() if quotient.has(x)})
-    if value.has(sp.I) and is_small(value, 90) and value.is_rational_function():
-        top, bottom = map(sp.expand, sp.fraction(sp.together(value)))
-        value = value if top.has(sp.I) or bottom.has(sp.I) else tidy(top / bottom)
-    return constant * atom + value
 
 
 def without_dirac_mass(expression: Measure) -> Measure | None:

@@ -7,6 +7,12 @@ from pcfalg.arithmetic.interface import Values
 HALF = sp.S.Half
 
 
+def plain(value: Values) -> sp.Expr:
+    """An order or an exponent, with 1.5 as 3/2, so that what is elementary is seen to be."""
+    value = sp.S.One * value
+    return sp.Rational(value) if value.is_Float and (2 * value % 1).is_zero else value
+
+
 class Exact:
     exact = True
     pi, i = sp.pi, sp.I
@@ -21,19 +27,22 @@ class Exact:
         return sp.Piecewise((a, condition), (b, True))
 
     def power1p(self, x: Values, exponent: Values) -> sp.Expr:
-        return (1 + x) ** exponent
+        return (1 + x) ** plain(exponent)
 
     def rising(self, x: Values, s: Values) -> sp.Expr:
-        return sp.rf(x, s) if sp.S(s).is_Integer else sp.gamma(x + s) / sp.gamma(x)
+        x, s = plain(x), plain(s)
+        return sp.rf(x, s) if s.is_Integer else sp.gamma(x + s) / sp.gamma(x)
 
     def ball_volume(self, dim: Values) -> sp.Expr:
         return sp.pi ** (dim * HALF) / sp.gamma(dim * HALF + 1)
 
     def gammainc(self, a: Values, x: Values) -> sp.Expr:
+        if (a := plain(a)).is_Integer and a < 40:
+            return 1 - sp.Add(*(x**j / sp.factorial(j) for j in range(a))) * sp.exp(-x)
         return sp.expand_mul(sp.lowergamma(a, x) / sp.gamma(a))
 
     def betainc(self, a: Values, b: Values, x: Values, rest: Values) -> sp.Expr:
-        a, b = sp.S(a), sp.S(b)
+        a, b = plain(a), plain(b)
         if a == 1:
             return 1 - rest**b
         if a == b == HALF:
@@ -58,23 +67,44 @@ class Exact:
 
     def wave(self, order: Values, x: Values) -> sp.Expr:
         bessel = sp.besselj(order, x)
-        if (order - HALF).is_Integer and order < 4:
+        if (order - HALF).is_Integer and order < 12:
             bessel = sp.sqrt(2 * x / sp.pi) * sp.expand_func(sp.jn(order - HALF, x))
         return sp.powdenest(sp.gamma(order + 1) * 2**order * bessel / x**order, force=True)
 
     def damped_wave(self, order: Values, x: Values) -> sp.Expr:
-        plain = {0: sp.besseli(0, x), HALF: sp.sinh(x) / x}
-        return sp.exp(-x) * plain.get(order, sp.hyper([], [order + 1], x**2 / 4))
+        indexed = any(symbol.is_integer for symbol in x.free_symbols)  # and so 0 in some terms
+        if order == 0 or not (indexed or x.is_zero or not sp.S(order).is_Rational):
+            bessel = sp.besseli(order, x)
+            return sp.exp(-x) * (
+                sp.sinh(x) / x if order == HALF else sp.gamma(order + 1) * (2 / x) ** order * bessel
+            )
+        return sp.exp(-x) * sp.hyper([], [order + 1], x**2 / 4)
+
+    def besselk(self, order: Values, x: Values) -> sp.Expr:
+        order = -plain(order) if plain(order).could_extract_minus_sign() else plain(order)
+        if (tail := _half_integer(order, x)) is not None:
+            return sp.sqrt(sp.pi / 2) / sp.sqrt(x) * tail
+        return sp.besselk(order, x)
 
     def matern(self, order: Values, x: Values, shift: Values = 0) -> sp.Expr:
-        order = sp.S(order)
-        if order.is_Number and (order % 1 - HALF).is_zero and 0 < order < 6:
-            n = int(order)
-            polynomial = sum(
-                sp.binomial(n, j) / sp.ff(2 * n, j) * (2 * x) ** j for j in range(n + 1)
-            )
-            return polynomial * sp.exp(-x) / self.rising(n + HALF, shift)
-        return 2 ** (1 - order) * x**order * sp.besselk(order, x) / sp.gamma(order + shift)
+        order = plain(order)
+        if (tail := _half_integer(abs(order), x, order - HALF)) is not None:
+            return 2 ** (HALF - order) * sp.sqrt(sp.pi) * tail / sp.gamma(order + shift)
+        power = (
+            sp.expand_power_base((x / 2) ** order, deep=False)
+            if order.is_Number
+            else (x / 2) ** order
+        )
+        return 2 * power * self.besselk(order, x) / sp.gamma(order + shift)
+
+
+def _half_integer(order: sp.Expr, x: sp.Expr, power: sp.Expr = sp.S.Zero) -> sp.Expr | None:
+    """x**power √(2x/π) K_order(x), where that is elementary."""
+    if not ((n := order - HALF).is_Integer and n < 40):
+        return None
+    terms = [sp.ff(n + j, 2 * j) / (sp.factorial(j) * 2**j) for j in range(n + 1)]
+    polynomial = sp.Add(*(c / terms[-1] * x ** (n - j) for j, c in enumerate(terms)))
+    return terms[-1] * x ** (power - n) * polynomial * sp.exp(-x)
 
 
 EXACT = Exact()

@@ -117,7 +117,7 @@ class Fixed(Binomial):
 
 
 class Moments(Count):
-    """Values law with this mean and variance. It gives formulas, but cannot be simulated.
+    """Any law with this mean and variance. It gives formulas, but cannot be simulated.
 
     >>> counts.Moments(2, 5).variance
     5

@@ -10,11 +10,10 @@ import numpy as np
 import sympy as sp
 
 from pcfalg.algebra.atoms import Atom, Reading, merged
-from pcfalg.algebra.closed import unfolded
 from pcfalg.algebra.expansion import distribute
-from pcfalg.algebra.expectation import Expectation
+from pcfalg.algebra.expectation import Expectation, unfolded
+from pcfalg.algebra.monomials import Indexed
 from pcfalg.algebra.ring import Measure, combine, factors, parts
-from pcfalg.algebra.series import Indexed
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.errors import LimitError, NoClosedForm

@@ -7,11 +7,15 @@ import numpy as np
 import sympy as sp
 
 from pcfalg.algebra.atoms import Closed, Edged, Factor, Overlapping, Reading
+from pcfalg.arithmetic.exact import EXACT
 from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
 from pcfalg.kernels.base import Kernel
 from pcfalg.kernels.sampling import at_distance
 from pcfalg.records.conditions import positive
 from pcfalg.records.scalars import Scalar, scalar
+from pcfalg.records.tidying import factored_out, tidy
+
+_X = sp.Dummy("x", positive=True)
 
 
 class Ball(Kernel, Closed, Edged, Overlapping):
@@ -86,13 +90,33 @@ class Lens(Kernel, Edged):
     def _cdf(self, xp: Arithmetic, r: Values, dim: Values) -> Values | None:
         if not self._equal:
             return None
-        x, half = r / (2 * self.a), xp.half(dim + 1)
-        x = x if xp.exact else xp.where(x < 1, x, 1)
-        inside = xp.cap(dim, (1 - x) / 2) * (2 * x) ** dim * 2
-        return xp.where(r < 2 * self.a, inside + xp.betainc(half, half, x**2, 1 - x**2), 1)
+        x = r / (2 * self.a)
+        if xp.exact:
+            return xp.where(r < 2 * self.a, _lens_polynomials(dim).xreplace({_X: x}), 1)
+        return xp.where(x < 1, _lens_mass(xp, xp.where(x < 1, x, 1), dim), 1)
 
     def _edges(self) -> Sequence[Values]:
         return [self.a + self.b] if self._equal else [self.a + self.b, abs(self.a - self.b)]
+
+
+def _lens_mass(xp: Arithmetic, x: Values, dim: Values) -> Values:
+    """The chance that two points of a ball lie within x diameters of each other."""
+    half = xp.half(dim + 1)
+    return xp.cap(dim, (1 - x) / 2) * (2 * x) ** dim * 2 + xp.betainc(half, half, x**2, 1 - x**2)
+
+
+def _lens_polynomials(dim: sp.Expr) -> sp.Expr:
+    """That chance as a polynomial, or in even dimensions as two, before arccos and a root."""
+    mass, root = _lens_mass(EXACT, _X, dim), sp.sqrt(1 - _X**2)
+    if mass.has(sp.betainc):
+        return mass
+    if dim % 2:
+        return factored_out(sp.expand(mass).args)
+    angle, side = sp.Dummy(), sp.Dummy(positive=True)
+    mass = mass.subs({sp.asin(_X): sp.pi / 2 - angle, sp.acos(_X): angle, 1 - _X**2: side**2})
+    plain = sp.rem(sp.expand(sp.pi * (mass - 1)), side**2 + _X**2 - 1, side).expand()
+    terms = [tidy(plain.coeff(angle)) * sp.acos(_X), sp.factor(plain.coeff(side)) * root]
+    return 1 + factored_out(terms) / sp.pi
 
 
 def _overlap(xp: Arithmetic, r: Values, a: Values, b: Values, dim: Values) -> Values:

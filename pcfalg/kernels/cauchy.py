@@ -6,12 +6,14 @@ from typing import Self
 import numpy as np
 import sympy as sp
 
-from pcfalg.algebra.atoms import Closed, Factor
+from pcfalg.algebra.atoms import Closed, Factor, Pattern
 from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
 from pcfalg.kernels.base import Kernel
 from pcfalg.kernels.sampling import normal
 from pcfalg.records.conditions import positive
-from pcfalg.records.scalars import Scalar, scalar
+from pcfalg.records.scalars import Scalar, scalar, variable
+
+_SCALE = variable("s", positive=True)
 
 
 class Student(Kernel):
@@ -30,11 +32,14 @@ class Student(Kernel):
     def _density(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         nu, half = self._nu(xp), xp.half(dim)
         peak = xp.rising(nu, half) / (xp.pi**half * self.scale**dim)
+        if xp.exact and nu.is_Rational:  # with no fraction within a fraction
+            return peak * self.scale ** (2 * nu + dim) / (self.scale**2 + r**2) ** (nu + half)
         return xp.power1p((r / self.scale) ** 2, -nu - half) * peak
 
     def _cdf(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         total = r**2 + self.scale**2
-        return xp.betainc(xp.half(dim), self._nu(xp), r**2 / total, self.scale**2 / total)
+        rest = 1 / (1 + (r / self.scale) ** 2) if xp.exact and dim == 2 else self.scale**2 / total
+        return xp.betainc(xp.half(dim), self._nu(xp), r**2 / total, rest)
 
     def _transform(self, xp: Arithmetic, k: Values, dim: Values) -> Values:
         return xp.matern(self.nu, k * self.scale)
@@ -52,7 +57,7 @@ class Cauchy(Student, Closed):
     Its tail is so heavy that the displacement has no mean.
 
     >>> (kernels.Cauchy(1) * kernels.Cauchy(2)).closed_form(1)
-    1/(3*pi*(r**2/9 + 1))
+    3/(pi*(r**2 + 9))
     """
 
     nu = 0.5
@@ -74,6 +79,9 @@ class Cauchy(Student, Closed):
     def _merge(cls, factors: Sequence[Factor[Self]], dim: sp.Expr) -> "Cauchy":
         """Scales add."""
         return cls(sum(power * kernel.scale for kernel, power, _ in factors))
+
+    def _pattern(self) -> Pattern["Cauchy"]:
+        return Pattern(Cauchy(_SCALE), _SCALE, self.scale)
 
     def _tail_index(self, dim: sp.Expr) -> sp.Expr:
         return sp.S.One

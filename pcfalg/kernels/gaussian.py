@@ -6,14 +6,20 @@ from typing import Self
 import numpy as np
 import sympy as sp
 
-from pcfalg.algebra.atoms import Closed, Directed, Factor, Overlapping, Reading
+from pcfalg.algebra.atoms import Closed, Directed, Factor, Overlapping, Pattern, Reading
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.exact import plain
 from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
 from pcfalg.errors import ModelError
 from pcfalg.kernels.base import Kernel
+from pcfalg.kernels.cauchy import Cauchy, Student
 from pcfalg.kernels.sampling import normal
+from pcfalg.kernels.variance_gamma import VarianceGamma
 from pcfalg.records.conditions import Condition, positive
-from pcfalg.records.scalars import Scalar, same_to_rounding, scalar, scalars
+from pcfalg.records.scalars import Scalar, same_to_rounding, scalar, scalars, variable
+from pcfalg.records.tidying import tidy
+
+_VARIANCE = variable("v", positive=True)
 
 
 class Gaussian(Kernel, Closed, Directed, Overlapping):
@@ -86,7 +92,8 @@ class Gaussian(Kernel, Closed, Directed, Overlapping):
         )
         if self._even or dim == 1:
             return centred
-        return centred * xp.damped_wave(xp.half(dim) - 1, r * drift / variance)
+        mean = centred * xp.damped_wave(xp.half(dim) - 1, r * drift / variance)
+        return _with_one_exponential(mean) if xp.exact else mean
 
     def _planar_mean(self, xp: Arithmetic, r: Values) -> Values:
         (a, b), (_, c) = self.cov
@@ -171,6 +178,21 @@ class Gaussian(Kernel, Closed, Directed, Overlapping):
         scaled = (power * sp.Matrix(kernel._covariance(size)) for kernel, power, _ in factors)
         return cls(cov=sum(scaled, sp.zeros(size)), mean=drift)
 
+    def _pattern(self) -> Pattern["Gaussian"] | None:
+        model = Gaussian(sp.sqrt(_VARIANCE))
+        return Pattern(model, _VARIANCE, self._variance) if self._isotropic else None
+
+    def _gamma_mixture(self, t: sp.Symbol, shape: sp.Expr, dim: sp.Expr) -> Kernel | None:
+        """A gamma variance gives a variance-gamma kernel, and a gamma precision a Student one."""
+        variance = sp.factor_terms(sp.expand_power_base(self._variance, force=True))
+        factor, power = variance.as_coeff_exponent(t)
+        if not self._isotropic or factor.has(t) or plain(power) not in (1, -1):
+            return None
+        if power > 0:
+            return VarianceGamma(sp.sqrt(factor / 2), shape - dim / 2)
+        scale = sp.sqrt(2 * factor)
+        return Cauchy(scale) if shape == sp.S.Half else Student(scale, shape)
+
     def _lengths(self) -> Sequence[Values]:
         variances = np.linalg.eigvalsh(np.array(self.cov, float)) if self.cov else None
         spread = [self.sigma] if variances is None else np.sqrt(np.abs(variances)).tolist()
@@ -185,6 +207,12 @@ class Gaussian(Kernel, Closed, Directed, Overlapping):
             root = np.linalg.cholesky(np.stack([stacked(row) for row in self.cov], axis=-2))
             points = np.einsum("nij,nj->ni", root, points)
         return points if self._even else points + stacked(self.mean)
+
+
+def _with_one_exponential(product: sp.Expr) -> sp.Expr:
+    exponentials = [x for x in sp.Mul.make_args(product) if isinstance(x, sp.exp)]
+    rest = (x for x in sp.Mul.make_args(product) if x not in exponentials)
+    return sp.Mul(*rest, sp.exp(tidy(sp.Add(*(x.exp for x in exponentials)))))
 
 
 def _symmetric(cov: Values) -> tuple[tuple[sp.Expr, ...], ...]:

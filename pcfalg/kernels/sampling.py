@@ -1,18 +1,19 @@
 """Random vectors that the families share."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
+
+from pcfalg.arithmetic.interface import Array
 
 
-def normal(rng: np.random.Generator, n: int, dim: int, deviation: Any) -> Any:
+def normal(rng: np.random.Generator, n: int, dim: int, deviation: ArrayLike) -> Array:
     """Normal vectors, with one standard deviation for all or one for each."""
     points = rng.standard_normal((n, dim))
     points *= np.reshape(deviation, (-1, 1))
     return points
 
 
-def at_distance(rng: np.random.Generator, distances: Any, dim: int) -> Any:
+def at_distance(rng: np.random.Generator, distances: Array, dim: int) -> Array:
     """Vectors of the given lengths, in uniform directions."""
     points = rng.standard_normal((len(distances), dim))
     return points * (distances / np.linalg.norm(points, axis=1))[:, None]

@@ -78,7 +78,7 @@ def scipy_laws(symbol: sp.Symbol, law: Any) -> Iterator[Law]:
     if own and name in _TWINS:
         twin, *parameters = _TWINS[name](scale, *numbers)
         if name in ("norm", "uniform"):
-            parameters, loc = [loc, parameters[1] + loc * (name == "uniform")], sp.S.Zero
+            parameters, loc = [loc, parameters[1] + (loc if name == "uniform" else 0)], sp.S.Zero
         return _placed(symbol, _stats_family(twin), parameters, loc, sp.S.One)
     if own and name in _UNSCALED_TWINS:
         return _placed(symbol, _stats_family(_UNSCALED_TWINS[name]), numbers, loc, scale)

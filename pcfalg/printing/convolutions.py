@@ -1,14 +1,15 @@
 """LaTeX for the convolution form, factored as in the papers."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import singledispatch
 
 import sympy as sp
 
 from pcfalg.algebra.atoms import Atom
-from pcfalg.algebra.closed import named
 from pcfalg.algebra.expectation import Expectation
 from pcfalg.algebra.geometric import Geometric
+from pcfalg.algebra.monomials import named
 from pcfalg.algebra.ring import (
     Alias,
     Combination,
@@ -24,10 +25,11 @@ from pcfalg.algebra.ring import (
 from pcfalg.algebra.series import Series, indexed
 from pcfalg.printing.letters import letter
 from pcfalg.printing.linebreaks import broken
-from pcfalg.printing.typeset import Printer, as_factor, bracketed, join, sum_sign
-from pcfalg.printing.widths import outline
-from pcfalg.records.graph import fold
-from pcfalg.records.scalars import is_small, symbols_of, tidy, variable
+from pcfalg.printing.typeset import Printer, as_factor, bracketed, is_sum, join, sum_sign
+from pcfalg.printing.widths import PAGE, outline, width
+from pcfalg.records.graph import fold, postorder
+from pcfalg.records.scalars import is_small, symbols_of, variable
+from pcfalg.records.tidying import tidy
 
 Done = dict[Measure, str]
 
@@ -40,13 +42,28 @@ def convolution_form(expression: Measure, printer: Printer) -> str:
     def below(node: Measure) -> tuple[Measure, ...]:
         return () if isinstance(node, Series) else operands(node)
 
-    return fold(expression, below, lambda node, done: _tex(node, done, printer))
+    nodes = list(postorder([expression], below))
+    uses = Counter(x for node in nodes for x in below(node))
+    factor = {x for node in nodes if not isinstance(node, Alias) for x in below(node)}
+
+    def visit(node: Measure, done: Done) -> str:
+        """A bracket gets a name if it recurs, or if brackets would pile up as in a long chain."""
+        text = _tex(node, done, printer)
+        room = PAGE / 3 if uses[node] > 1 else PAGE * 0.7
+        if printer.abridges and node in factor and is_sum(text) and width(text) > room:
+            return printer.define(node, "h", text)
+        return text
+
+    return fold(expression, below, visit)
 
 
 def _raised(factor: Measure, text: str, power: sp.Expr, printer: Printer) -> str:
     if power == 1:
         return as_factor(text)
-    atomic = isinstance(factor, Atom | Expectation) and not {"^", "'"} & set(outline(text))
+    atomic = (isinstance(factor, Atom | Expectation) or text in printer.definitions) and not {
+        "^",
+        "'",
+    } & set(outline(text))
     exponent = as_factor(printer.doprint(power))
     return f"{text if atomic else bracketed(text)}^{{*{exponent}}}"
 
@@ -74,7 +91,7 @@ def _(node: Atom, done: Done, printer: Printer) -> str:
 
 @_tex.register
 def _(node: Alias, done: Done, printer: Printer) -> str:
-    return _raised(node.source, done[node.source], sp.S.One, printer)
+    return done[node.source]
 
 
 @_tex.register
@@ -92,7 +109,8 @@ def _(node: Combination, done: Done, printer: Printer) -> str:
     def term(coefficient: sp.Expr, part: Measure) -> str:
         if isinstance(part, One):
             return str(printer.doprint(tidy(coefficient)))
-        if absorbed := _absorbed(coefficient, part):
+        named = any(done.get(x) in printer.definitions for x, _ in factors(part))
+        if not named and (absorbed := _absorbed(coefficient, part)):
             texts = {**done, absorbed[0][0]: _tex(absorbed[0][0], done, printer)}
             return _product(absorbed, texts, printer)
         return printer.scaled(tidy(coefficient), _raised(part, done[part], sp.S.One, printer))
@@ -111,7 +129,9 @@ def _common_denominator(coefficients: list[sp.Expr]) -> sp.Expr:
     if len(coefficients) < 2:
         return sp.S.One
     shared = set.intersection(*(set(sp.Mul.make_args(c)) for c in coefficients))
-    return sp.Mul(*(x for x in shared if x.is_Pow and x.exp.is_negative and x.base.args))
+    return sp.Mul(
+        *(x for x in shared if x.is_Pow and x.exp.is_negative and (x.base.args or x.exp < -1))
+    )
 
 
 def _absorbed(coefficient: sp.Expr, part: Measure) -> list[tuple[Measure, sp.Expr]]:

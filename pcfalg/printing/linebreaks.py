@@ -4,20 +4,33 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from pcfalg.printing.widths import PAGE, closes, opens, pieces, width
+from pcfalg.printing.widths import PAGE, closes, opens, pieces
 
 _SIGNS = {"+": 0.0, "-": 0.0, "*": 1.0, r"\cdot": 1.5}
 """What it costs to start a line at each. A factor without a sign costs as much as the last."""
-_BINDS = {*_SIGNS, ",", "<", ">", r"\times", r"\leq", r"\geq", r"\wedge", r"\vee", r"\tilde"}
+_BINDS = {
+    *_SIGNS,
+    ",",
+    ";",
+    "=",
+    r"\neq",
+    r"\mid",
+    "<",
+    ">",
+    r"\times",
+    r"\leq",
+    r"\geq",
+    r"\wedge",
+    r"\vee",
+    r"\tilde",
+}
 _INDENT = 34.0
 
 
-def broken(text: str, left: str = "") -> str:
-    """`left = text`, or just `text`, in an `aligned` environment if one line is too short."""
-    first, *others = lines(text, PAGE - width(f"{left} = "))
-    if not others:
-        return f"{left} = {text}" if left else text
-    return aligned([f"{left} &{'= ' * bool(left)}{first}", *(f"&{line}" for line in others)])
+def broken(text: str) -> str:
+    """`text`, in an `aligned` environment if one line is too short."""
+    rows = lines(text, PAGE)
+    return aligned([f"&{row}" for row in rows]) if rows[1:] else text
 
 
 def aligned(rows: list[str]) -> str:
@@ -36,11 +49,14 @@ def lines(text: str, room: float) -> list[str]:
             if any(start < cut <= index for cut in cuts):  # \left and \right cannot span lines
                 tokens[start] = tokens[start].replace(r"\left", r"\biggl")
                 tokens[index] = token.replace(r"\right", r"\biggr")
-    ends = itertools.pairwise([0, *cuts, len(tokens)])
-    first, *others = ("".join(tokens[a:b]).strip().removesuffix(r" \,") for a, b in ends)
-    starts = {"+": r"\quad ", "-": r"\quad ", "*": r"\quad "}
-    others = [line.removeprefix(r"\cdot ") for line in others]
-    return [first, *(starts.get(line[0], r"\qquad \times ") + line for line in others)]
+    rows = []
+    for a, b in itertools.pairwise([0, *cuts, len(tokens)]):
+        lead = r"\quad " if tokens[a] in ("+", "-", "*") else r"\qquad \times "
+        if a and tokens[a - 2].startswith(r"\sum"):  # a summand is no factor of its sign
+            lead = r"\qquad "
+        line = "".join(tokens[a:b]).strip().removesuffix(r" \,")
+        rows.append(lead + line.removeprefix(r"\cdot ") if a else line)
+    return rows
 
 
 def _places(tokens: list[str]) -> Iterator[tuple[int, float]]:
@@ -53,8 +69,8 @@ def _places(tokens: list[str]) -> Iterator[tuple[int, float]]:
             tall = token.startswith((r"\left", r"\exp", r"\frac", r"\sum", r"\mathbf", r"\binom"))
             cost = _SIGNS.get(token, 1.5 if tall else 3) + 5 * before.startswith(r"\sum")
             if not governed and token != r"\," and tokens[index : index + 2] != [r"\mathrm", "{d}"]:
-                yield index, 1 + cost + 2 * depth
-        depth += opens(token) - closes(token)
+                yield index, cost + min(2.5**depth, 60)
+        depth += (opens(token) - closes(token)) * (4 if token in "()" else 1)  # as of arguments
         before = before if token == " " else token
 
 

@@ -21,6 +21,7 @@ _WIDTHS = {
         10.0: r"\infty \int \quad M W",
         16.5: r"\exp \log \sin \cos",
         21.0: r"\max \min \sinh \cosh",
+        20.0: r"\qquad",
         29.0: r"\arccos \arcsin \arctan",
     }.items()
     for token in tokens.split()
@@ -65,8 +66,13 @@ def pieces(text: str, small: bool = False) -> Iterator[tuple[str, float]]:
             frame = 2.4 if token == r"\frac" else 15
             yield token + above + below, max(width(above, small), width(below, small)) + frame
         elif token == r"\sum":
-            limits = [next(tokens) for _ in range(4)]
-            widest = _SCRIPT * max(width(limits[1], True), width(limits[3], True))
+            limits = [next(tokens) for _ in range(3)]  # a space follows, or an upper limit
+            limits += [next(tokens)] if limits[-1] == "^" else []
+            widest = _SCRIPT * max(width(limit, True) for limit in limits[1::2])
+            if limits[-1] == " ":
+                yield token + "".join(limits[:-1]), max(widest, 14.5) + 3
+                yield " ", 0
+                continue
             yield token + "".join(limits), max(widest, 14.5) + 3
         elif token == r"\sqrt":
             yield token + (inner := next(tokens)), width(inner, small) + 10

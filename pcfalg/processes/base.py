@@ -1,8 +1,7 @@
 """What every process has, and the processes that need no ingredients."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
 
 import sympy as sp
 
@@ -12,12 +11,23 @@ from pcfalg.algebra.transform import dimension, rules_in, without_dirac_mass
 from pcfalg.errors import ModelError
 from pcfalg.expressions import Expression, expression
 from pcfalg.kernels import Symbolic
-from pcfalg.models import Model, Source, clusters, covariance, occupied
+from pcfalg.models import (
+    PLAIN,
+    Model,
+    Moments,
+    Source,
+    Style,
+    clusters,
+    covariance,
+    occupied,
+    over_square,
+)
 from pcfalg.patterns import Window
 from pcfalg.processes.variance import count_variance
 from pcfalg.records.conditions import nonnegative, probability, whole
-from pcfalg.records.node import Fields, check_names, conditions, descendants, show
-from pcfalg.records.scalars import Scalar, is_small, scalar, tidy
+from pcfalg.records.node import Fields, Node, check_names, conditions, descendants, show
+from pcfalg.records.scalars import Scalar, scalar
+from pcfalg.records.tidying import tidy
 
 
 class Process(Model):
@@ -52,9 +62,7 @@ class Process(Model):
         1/25 * Gaussian(1)**2
         """
         occupied(self).settle()
-        rho = self.intensity  # a factor common to its terms cancels from g
-        rho = sp.factor_terms(rho) if rho.is_Add and is_small(rho) else rho
-        return expression(self._covariance / rho**2)
+        return expression(over_square(self._covariance, self.intensity))
 
     @property
     def clustering_index(self) -> sp.Expr:
@@ -213,11 +221,12 @@ class Superposition(Process):
         if not processes:
             raise ModelError("Superposition needs at least one process.")
         self._init(processes=tuple(process(x, "Each argument of Superposition") for x in processes))
-        self._define(
-            common_dimension(processes),
-            sp.Add(*(member.intensity for member in processes)),
-            combine((sp.S.One, covariance(member)) for member in processes),
-        )
+        self._define(common_dimension(processes), *self._theorem(PLAIN))
+
+    def _theorem(self, style: Style) -> Moments:
+        intensities, covariances = zip(*map(style.of, self.processes), strict=True)
+        gamma = combine((sp.S.One, covariance) for covariance in covariances)
+        return Moments(style.intensity(sp.Add(*intensities)), gamma)
 
     @classmethod
     def _build(cls, fields: Fields) -> "Superposition":
@@ -236,10 +245,14 @@ class Thinned(Process):
     def __init__(self, process: Process, p: Scalar) -> None:
         self._init(process=process, p=scalar(p, "p"))
         self._require(*probability("The probability p of thinning", self.p))
-        self._define(process.dim, self.p * process.intensity, self.p**2 * covariance(process))
+        self._define(process.dim, *self._theorem(PLAIN))
+
+    def _theorem(self, style: Style) -> Moments:
+        rho, gamma = style.of(self.process)
+        return Moments(self.p * rho, self.p**2 * gamma)
 
     def _clusters(self) -> list[Source]:
         return [source.thinned(self.p) for source in clusters(self.process)]
 
-    def _repr(self, done: Any) -> str:
+    def _repr(self, done: Mapping[Node, str]) -> str:
         return f"{done[self.process]}.thin({show(self.p, done)})"

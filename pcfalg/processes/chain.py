@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import sympy as sp
 
@@ -13,41 +12,13 @@ from pcfalg.algebra.geometric import geometric, intensity_after
 from pcfalg.algebra.ring import Measure, zero
 from pcfalg.algebra.transform import dimension
 from pcfalg.errors import LimitError, ModelError
-from pcfalg.expressions import Expression, expression
 from pcfalg.kernels.mixture import density
-from pcfalg.models import Source, clusters, covariance, occupied
+from pcfalg.models import GROWTH, PLAIN, Moments, Source, Style, clusters
 from pcfalg.processes.base import Poisson, Process, common_dimension, process
-from pcfalg.processes.reproduction import Cluster, Generation, Step, step_of
+from pcfalg.processes.parts import Chain, Parts
+from pcfalg.processes.reproduction import Cluster, Generation, Step, brood, step_of
 from pcfalg.records.conditions import Condition, as_whole, nonnegative, positive, whole
 from pcfalg.records.scalars import Scalar, scalar
-
-
-class Part(NamedTuple):
-    """One of the parts (11)-(14) of g - 1, and the pairs of points that it counts."""
-
-    equation: int
-    pairs: str
-    expression: Expression
-
-
-class Parts(tuple[Part, ...]):
-    """The parts of g - 1. In a notebook they show as a labelled list."""
-
-    def _repr_markdown_(self) -> str:
-        return "\n\n".join(f"**({n})** {pairs}:\n\n$${h.latex()}$$" for n, pairs, h in self)
-
-
-def _parts(model: Process, *covariances: Measure) -> Parts:
-    pairs = (
-        "Pairs with different ancestors in the initial generation",
-        "Pairs with a common ancestor",
-        "Pairs with different ancestors in the noise of one earlier generation",
-        "Pairs within the latest noise",
-    )
-    occupied(model).settle()
-    return Parts(
-        map(Part, range(11, 15), pairs, (expression(h / model.intensity**2) for h in covariances))
-    )
 
 
 def _generation(value: object) -> Generation:
@@ -64,7 +35,12 @@ def _check_size(growth: sp.Expr, n: sp.Expr) -> None:
         )
 
 
-class Iterated(Process):
+def _suggest(generation: Generation, style: Style, age: sp.Expr | None) -> None:
+    style.suggest(brood(generation.cluster).size * generation.survival, "B b", age)
+    style.suggest(step_of(generation).growth, GROWTH, age)
+
+
+class Iterated(Chain):
     """The n-th generation G_n: Proposition 3.1, Theorem 3.3 and (24) of Møller and Christoffersen.
 
     Each generation maps ρ to (βp + q) ρ + ρ_Z, and Γ to A * Ã * Γ + ρ S + Γ_Z (Lemma 3.4).
@@ -99,18 +75,29 @@ class Iterated(Process):
         n = None if n is None else as_whole(scalar(n, "n"))
         self._init(initial=process(initial, "initial"), generations=generations, n=n)
         self._require(*(whole("n", n) if n is not None else ()))
-        rho, gamma = initial.intensity, covariance(initial)
-        for generation, repeats in runs(self):
-            growth, spread, pairs, inflow, noise = step_of(generation)
-            _check_size(growth, repeats)
-            gamma = (
-                spread**repeats * gamma
-                + pairs * geometric(spread, repeats, rho, growth, inflow)
-                + noise * geometric(spread, repeats)
-            )
-            rho = intensity_after(repeats, rho, growth, inflow)
         noises = (generation.noise for generation, _ in runs(self) if generation.noise)
-        self._define(common_dimension([initial, *noises]), rho, gamma)
+        self._define(common_dimension([initial, *noises]), *self._theorem(PLAIN))
+
+    def _theorem(self, style: Style) -> Moments:
+        (history, rho), gamma = self._history(style), style.of(self.initial).covariance
+        for (_, spread, pairs, _, noise), n, parents in history:
+            gamma = spread**n * gamma + pairs * parents + noise * geometric(spread, n)
+        return Moments(rho, gamma)
+
+    def _history(self, style: Style) -> tuple[list[tuple[Step, sp.Expr, Measure]], sp.Expr]:
+        """For each run of n equal steps, Σ ρ_(n - 1 - i) (A * Ã)**i; and the last intensity."""
+        history, rho, age = [], style.of(self.initial).intensity, sp.S.Zero
+        numbered = isinstance(self.generations, tuple) and len(set(self.generations)) > 1
+        for generation, repeats in runs(self):
+            step = step_of(generation, style)
+            _check_size(step.growth, repeats)
+            _suggest(generation, style, age + 1 if numbered else None)
+            for growth, inflow, n in style.recurrence(rho, step.growth, step.inflow, repeats):
+                rho = style.intensity(rho, age, shared=True)
+                history.append((step, n, geometric(step.spread, n, rho, growth, inflow)))
+                age += n
+                rho = style.intensity(intensity_after(n, rho, growth, inflow), age)
+        return history, rho
 
     def parts(self) -> Parts:
         """g - 1 as the four parts (11)-(14), each with `.equation`, `.pairs` and `.expression`.
@@ -120,16 +107,17 @@ class Iterated(Process):
         >>> pa.Thomas(25, 4, 1).parts()[1]
         Part(equation=12, pairs='Pairs with a common ancestor', expression=1/25 * Gaussian(1)**2)
         """
-        rho, initial = self.initial.intensity, covariance(self.initial)
+        return Parts(self)
+
+    def _parts(self, style: Style) -> tuple[sp.Expr, list[Measure]]:
+        (history, rho), initial = self._history(style), style.of(self.initial).covariance
         related = earlier = latest = zero
-        for generation, n in runs(self):
+        for (_, spread, pairs, _, noise), n, parents in history:
             if n != 0:
-                growth, spread, pairs, inflow, noise = step_of(generation)
-                weights = geometric(spread, n, rho, growth, inflow)
-                initial, related = spread**n * initial, spread**n * related + pairs * weights
+                initial, related = spread**n * initial, spread**n * related + pairs * parents
                 earlier = spread**n * (earlier + latest) + noise * spread * geometric(spread, n - 1)
-                latest, rho = noise, intensity_after(n, rho, growth, inflow)
-        return _parts(self, initial, related, earlier, latest)
+                latest = noise
+        return rho, [initial, related, earlier, latest]
 
     def _clusters(self) -> list[Source]:
         taken = [(step, n) for step, n in runs(self) if n != 0]
@@ -158,7 +146,7 @@ def runs(chain: Iterated) -> Iterator[tuple[Generation, sp.Expr]]:
         yield generation, sp.Integer(len(list(run)))
 
 
-class Equilibrium(Process):
+class Equilibrium(Chain):
     """The limit of the chain: (23), (25) and (26) of Møller and Christoffersen.
 
     ρ = ρ_Z / (1 - βp - q) and Γ = (ρ S + Γ_Z) * Σ (A * Ã)**i.
@@ -181,7 +169,7 @@ class Equilibrium(Process):
     """
 
     generation: Generation
-    _series: Measure
+    _intensity: sp.Expr | None
 
     def __init__(
         self, generation: Generation, *, intensity: Scalar = None, dim: Scalar = None
@@ -196,11 +184,21 @@ class Equilibrium(Process):
         self._require(
             *(_subcritical(step) if intensity is None else _critical(step, intensity, dim))
         )
-        rho = step.inflow / (1 - step.growth) if intensity is None else intensity
-        sources = rho * step.pairs + step.noise
-        series = zero if sources == zero else geometric(step.spread, critical=intensity is not None)
-        self._set(_series=series)
-        self._define(dim, rho, sources * series)
+        self._set(_intensity=intensity)
+        self._define(dim, *self._theorem(PLAIN))
+
+    def _theorem(self, style: Style) -> Moments:
+        step, rho, series = self._balance(style)
+        return Moments(rho, (rho * step.pairs + step.noise) * series)
+
+    def _balance(self, style: Style) -> tuple[Step, sp.Expr, Measure]:
+        """The step, the intensity that it keeps, and Σ (A * Ã)**i."""
+        step, critical = step_of(self.generation, style), self._intensity is not None
+        _suggest(self.generation, style, None)
+        rho = self._intensity if critical else step.inflow / (1 - step.growth)
+        barren = step.pairs == step.noise == zero
+        series = zero if barren else geometric(step.spread, critical=critical)
+        return step, style.intensity(rho, shared=True), series
 
     def parts(self) -> Parts:
         """g - 1 as the parts (11)-(14) of `Iterated.parts`. The first is 0 in the limit.
@@ -209,9 +207,11 @@ class Equilibrium(Process):
         >>> [part.equation for part in pa.Equilibrium(step).parts()]
         [11, 12, 13, 14]
         """
-        step = step_of(self.generation)
-        related = self.intensity * step.pairs * self._series
-        return _parts(self, zero, related, step.noise * step.spread * self._series, step.noise)
+        return Parts(self)
+
+    def _parts(self, style: Style) -> tuple[sp.Expr, list[Measure]]:
+        (_, spread, pairs, _, noise), rho, series = self._balance(style)
+        return rho, [zero, rho * pairs * series, noise * spread * series, noise]
 
     def coupling_time_bound(self, volume: Scalar) -> sp.Expr:
         """Lemma 4.1: a bound on the mean time for which today's points have heirs in a window.
@@ -223,7 +223,7 @@ class Equilibrium(Process):
         volume, growth = scalar(volume, "volume"), step_of(self.generation).growth
         for rule in nonnegative("volume", volume):
             rule.settle()
-        if self._fields["intensity"] is not None:
+        if self._intensity is not None:
             raise ModelError("Lemma 4.1 needs βp + q < 1; this equilibrium is critical.")
         return volume * self.intensity * growth / (1 - growth)
 

@@ -1,8 +1,5 @@
 """Randomness that a whole pattern shares, and the shot-noise G Cox process."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import sympy as sp
 
@@ -14,14 +11,15 @@ from pcfalg.counts.base import Count
 from pcfalg.errors import ModelError
 from pcfalg.expressions import Expression
 from pcfalg.kernels.mixture import density
-from pcfalg.laws.marks import Marks
+from pcfalg.laws.marks import Given, Marks
 from pcfalg.laws.means import Mean
 from pcfalg.models import Source, covariance
 from pcfalg.processes import base
 from pcfalg.processes.base import Process
 from pcfalg.processes.reproduction import random_symbols
 from pcfalg.records.conditions import Condition, nonnegative, positive
-from pcfalg.records.scalars import Scalar, is_small, precision_of, scalar, symbols_of, tidy
+from pcfalg.records.scalars import Scalar, is_small, precision_of, scalar, symbols_of
+from pcfalg.records.tidying import tidy
 from pcfalg.tape.tape import finite
 
 
@@ -46,7 +44,7 @@ class Mixed(Process):
     process: Process
     laws: Marks
 
-    def __init__(self, process: Process, laws: Mapping[Any, Any] | Marks) -> None:
+    def __init__(self, process: Process, laws: Given | Marks) -> None:
         marks = random_symbols(laws, base.process(process, "process").free_symbols)
         if not marks.symbols.isdisjoint(symbols_of(process.dim)):
             raise ModelError(f"dim cannot be random; got {process.dim}.")
@@ -128,7 +126,7 @@ class ShotNoiseGCox(Process):
         kernel: Expression,
         dim: Scalar = 2,
         *,
-        marks: Mapping[Any, Any] | Marks | None = None,
+        marks: Given | Marks | None = None,
     ) -> None:
         kappa, alpha, tau = scalar(kappa, "kappa"), scalar(alpha, "alpha"), scalar(tau, "tau")
         siblings = density(kernel) * ~density(kernel)

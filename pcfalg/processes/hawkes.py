@@ -6,7 +6,7 @@ from pcfalg.algebra.geometric import geometric
 from pcfalg.algebra.ring import one, zero
 from pcfalg.errors import ModelError
 from pcfalg.expressions import Expression, expression
-from pcfalg.models import covariance
+from pcfalg.models import PLAIN, Moments, Style, covariance
 from pcfalg.processes.base import Process, process
 from pcfalg.processes.reproduction import Cluster, brood, offspring
 from pcfalg.records.conditions import Condition, as_whole, whole
@@ -36,12 +36,16 @@ class Hawkes(Process):
 
     def __init__(self, immigrants: Process, cluster: Cluster) -> None:
         self._init(immigrants=process(immigrants, "immigrants"), cluster=offspring(cluster))
-        nu, m, s = brood(cluster)
-        advice = "Otherwise the families never die out."
+        nu, advice = brood(cluster).size, "Otherwise the families never die out."
         self._require(Condition("The branching ratio (mean cluster size)", nu, "<", 1, advice))
-        rho, family = immigrants.intensity / (1 - nu), geometric(m)
-        cousins = family * ~family * (covariance(immigrants) + rho * s)
-        self._define(immigrants.dim, rho, cousins + rho * (m * family + ~(m * family)))
+        self._define(immigrants.dim, *self._theorem(PLAIN))
+
+    def _theorem(self, style: Style) -> Moments:
+        (nu, m, s), (rho_0, gamma_0) = brood(self.cluster), style.of(self.immigrants)
+        style.suggest(nu, "nu m")
+        rho, family = style.intensity(rho_0 / (1 - nu), shared=True), geometric(m)
+        cousins = family * ~family * (gamma_0 + rho * s)
+        return Moments(rho, cousins + rho * (m * family + ~(m * family)))
 
     def cross_density(self, m: Scalar, n: Scalar) -> Expression:
         """Lemma 1: the density of pairs ξ ≠ η from generations m and n, as a function of ξ - η.

@@ -1,7 +1,7 @@
 """Clusters, and the step from one generation to the next."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -12,8 +12,8 @@ from pcfalg.counts.base import Count, mean_pairs
 from pcfalg.errors import ModelError
 from pcfalg.expressions import Expression
 from pcfalg.kernels.mixture import density
-from pcfalg.laws.marks import Marks
-from pcfalg.models import covariance
+from pcfalg.laws.marks import Given, Marks
+from pcfalg.models import PLAIN, Style
 from pcfalg.processes.base import Process, process
 from pcfalg.records.conditions import Condition, probability
 from pcfalg.records.node import Node, check_names, names, show, substituted
@@ -77,7 +77,7 @@ class Cluster(Node):
         self,
         count: Count | Scalar,
         kernel: Expression,
-        marks: Mapping[Any, Any] | Marks | None = None,
+        marks: Given | Marks | None = None,
     ) -> None:
         if not isinstance(count, Count):
             count = counts.Poisson(scalar(count, "count, unless it is a law from pcfalg.counts,"))
@@ -105,7 +105,7 @@ class Cluster(Node):
         return super()._repr({**done, **bare})
 
 
-def random_symbols(laws: Mapping[Any, Any] | Marks, present: frozenset[sp.Symbol]) -> Marks:
+def random_symbols(laws: Given | Marks, present: frozenset[sp.Symbol]) -> Marks:
     """The laws, once it is known that each is for a symbol that occurs."""
     marks = Marks.of(laws)
     check_names(marks.symbols | present)
@@ -158,16 +158,18 @@ class Generation(Node):
         self._require(*probability("survival", p), *probability("retention", q))
         beta, m, s = brood(cluster)
         heirs, pairs = p * m + q * delta, p**2 * s + p * q * (m + ~m)
-        newcomers = (noise.intensity, covariance(noise)) if noise else (sp.S.Zero, zero)
-        self._set(_step=Step(p * beta + q, heirs * ~heirs, pairs, *newcomers))
+        self._set(_step=Step(p * beta + q, heirs * ~heirs, pairs, sp.S.Zero, zero))
 
 
 def brood(cluster: Cluster) -> Brood:
     return cluster._brood
 
 
-def step_of(generation: Generation) -> Step:
-    return generation._step
+def step_of(generation: Generation, style: Style = PLAIN) -> Step:
+    if generation.noise is None:
+        return generation._step
+    inflow, noise = style.of(generation.noise)
+    return generation._step._replace(inflow=inflow, noise=noise)
 
 
 def offspring(cluster: object) -> Cluster:

@@ -1,7 +1,7 @@
 """Walks over shared graphs, without Python recursion: a chain may be thousands of nodes deep."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import TypeVar
 
 N = TypeVar("N")
 V = TypeVar("V")
@@ -10,17 +10,19 @@ V = TypeVar("V")
 def postorder(roots: Iterable[N], children: Callable[[N], Iterable[N]]) -> Iterator[N]:
     """Each distinct node once, after all of its children."""
     seen: set[N] = set()
-    stack: list[tuple[Any, Iterator[N]]] = [(None, iter(roots))]
-    while stack:
-        for child in stack[-1][1]:
+    path: list[N] = []
+    pending = [iter(roots)]
+    while pending:
+        for child in pending[-1]:
             if child not in seen:
                 seen.add(child)
-                stack.append((child, iter(children(child))))
+                path.append(child)
+                pending.append(iter(children(child)))
                 break
         else:
-            node, _ = stack.pop()
-            if stack:
-                yield node
+            pending.pop()
+            if path:
+                yield path.pop()
 
 
 def fold(root: N, children: Callable[[N], Iterable[N]], visit: Callable[[N, dict[N, V]], V]) -> V:

@@ -203,6 +203,12 @@ def descendants(node: Node) -> Iterator[Node]:
     return postorder([node], children)
 
 
+def scalars_in(root: Node) -> list[sp.Expr]:
+    """The scalar fields of it and of its descendants."""
+    leaves = (x for node in descendants(root) for x in _leaves(tuple(node._fields.values())))
+    return [leaf for leaf in leaves if isinstance(leaf, sp.Expr)]
+
+
 def ingredients(node: Node, derived: bool = False) -> Iterator[Node]:
     """The descendants, with shorthands written out; with `derived`, those of its formulas too."""
 

@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
-from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 from sympy.printing.printer import Printer
 
@@ -23,6 +22,9 @@ Scalar: TypeAlias = Any
 
 ROUNDING = 1e-14
 """Floats that differ by less than this, relatively, are meant to be equal."""
+
+LONGEST = 24
+"""Repeated generations are written term by term up to this number, and with `Sum` beyond."""
 
 
 def code_name(symbol: sp.Symbol) -> str:
@@ -38,7 +40,7 @@ def _as_plain_symbol(symbol: sp.Symbol, printer: Printer) -> str:
 class Reserved(sp.Dummy):
     """A symbol of our own: never equal to a user's, and the same in every Python process."""
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return str(self.name)
 
 
@@ -96,7 +98,7 @@ def scalar(value: Scalar, name: str, *, radial: bool = False) -> sp.Expr:
     return value
 
 
-def scalars(values: Any, name: str) -> tuple[sp.Expr, ...]:
+def scalars(values: Scalar, name: str) -> tuple[sp.Expr, ...]:
     """A non-empty list, array or SymPy matrix of scalars."""
     if not hasattr(values, "__len__") or isinstance(values, str | Mapping) or not len(values):
         raise ModelError(f"{name} must be a non-empty list of numbers; got {values!r}.")
@@ -137,7 +139,7 @@ class Held(sp.Function):
     def _pretty(self, printer: Printer) -> object:
         return printer._print_seq(self.args, "(", ")")
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         return rf"\left({printer._print(self.args[0])}\right)" + (f"^{{{exp}}}" if exp else "")
 
 
@@ -199,8 +201,10 @@ def precision_of(*exprs: sp.Basic) -> int | None:
 
 def same_to_rounding(a: sp.Expr, b: sp.Expr) -> bool:
     """Whether two scalars are plainly equal, or differ only in the last bits of their floats."""
+    if a == b or (is_small(a) and is_small(b) and (a - b).has(ExprWithLimits)):
+        return bool(a == b or sp.expand_mul(a - b) == 0)
     if symbols_of(a) or symbols_of(b):
-        return a == b or (is_small(a) and is_small(b) and sp.cancel(a - b) == 0)
+        return is_small(a) and is_small(b) and sp.cancel(a - b) == 0
     bits = precision_of(a, b)
     slack = 0 if bits is None else ROUNDING * sp.Integer(2) ** (53 - bits)
     return bool(abs(sp.N(a - b, 30)) <= slack * abs(sp.N(b)))
@@ -228,9 +232,9 @@ def geometric_sum(ratio: sp.Expr, n: sp.Expr) -> sp.Expr:
     if ratio.is_Float and n.is_Integer:
         wide = sp.Float(ratio, precision=3 * ratio._prec)
         return sp.Float((1 - wide**n) / (1 - wide), precision=ratio._prec)
-    if ratio.is_Rational:
+    if ratio.is_Rational or (ratio.is_Float and abs(1 - ratio) > 0.01):
         return (1 - ratio**n) / (1 - ratio)
-    if n.is_Integer and n <= 32:
+    if n.is_Integer and n <= LONGEST:
         return sp.Add(*(ratio**i for i in range(n)))
     return BaseSum(ratio**_EXPONENT, (_EXPONENT, 0, n - 1))
 
@@ -249,27 +253,3 @@ def kinks(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, ...]:
         with suppress(NotImplementedError):
             found.update(sp.solve((relation.lhs - relation.rhs).xreplace({x: free}), free))
     return tuple(sorted(found, key=sp.default_sort_key))
-
-
-def tidy(expr: sp.Expr) -> sp.Expr:
-    """A coefficient as one would write it by hand. For display, never in a hot path."""
-    if not symbols_of(expr) or not is_small(expr, 200):
-        return expr
-    candidates = [sp.factor_terms(sp.powsimp(expr, combine="exp")), expr]
-    if (
-        is_small(expr, 90)
-        and precision_of(expr) is None
-        and not expr.has(ExprWithLimits, AppliedUndef)
-    ):
-        candidates.insert(0, sp.factor(expr))
-    return _upright(min(candidates, key=sp.count_ops))
-
-
-def _upright(product: sp.Expr) -> sp.Expr:
-    """The product with each factor such as β - 1 turned round, to 1 - β."""
-    factors = []
-    for factor in sp.Mul.make_args(product):
-        base, power = factor.as_base_exp()
-        turn = base.is_Add and power.is_Integer and base.as_coeff_Add()[0] < 0
-        factors += [(-1) ** power, (-base) ** power] if turn else [factor]
-    return sp.Mul(*factors)

@@ -1,6 +1,4 @@
 import re
-import shutil
-import subprocess
 
 import pytest
 import sympy as sp
@@ -8,7 +6,7 @@ from sympy import stats
 
 import pcfalg as pa
 from pcfalg import correlations, kernels
-from tests.helpers import clustered, equilibrium
+from tests.helpers import assert_fits_the_page, clustered, equilibrium
 from tests.stress.reading import Reader
 
 beta, sigma, q, rho, kappa, b = sp.symbols("beta sigma q rho_Z kappa b", positive=True)
@@ -66,17 +64,8 @@ def test_nothing_is_multiplied_by_one(formulas):
     ]
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_formulas_compile_and_fit_the_page(formulas, tmp_path):
-    body = "\n".join(rf"\[{text}\]" for text in formulas)
-    source = (
-        rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}"
-    )
-    (tmp_path / "gallery.tex").write_text(source)
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "gallery.tex"]
-    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
-    assert run.returncode == 0, run.stdout[-2000:]
-    assert "Overfull \\hbox" not in run.stdout
+    assert_fits_the_page(formulas, tmp_path)
 
 
 def test_the_convolution_form_is_factored_as_in_the_paper():

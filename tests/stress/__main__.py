@@ -10,7 +10,7 @@ from functools import partial
 import pcfalg as pa
 from tests.stress import checks, formulas
 
-SECONDS = 20
+SECONDS = {"numbers": 20, "formulas": 10}
 """The processor time that all the checks of one model may take."""
 SIDES = {"numbers": lambda seed: list(checks.errors(seed).items()), "formulas": formulas.errors}
 
@@ -26,18 +26,20 @@ def _expire(*_):
 def attempt(side, seed):
     """The verdict, and the errors or the reason why there are none."""
     signal.signal(signal.SIGPROF, _expire)
-    signal.setitimer(signal.ITIMER_PROF, SECONDS)
+    signal.setitimer(signal.ITIMER_PROF, SECONDS[side])
+    found, verdict = [], "right"
     try:
-        found = SIDES[side](seed)
-        return "right" if all(error <= 1e-9 for _, error in found) else "wrong", found
+        for check in SIDES[side](seed):
+            found.append(check)
     except pa.AccuracyError as refusal:
         return "refused", str(refusal)[:60]
     except Expired:
-        return "unfinished", f"over {SECONDS} s"
+        verdict = "unfinished"
     except Exception as crash:
         return "crashed", repr(crash)[:300]
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
+    return verdict if all(error <= 1e-9 for _, error in found) else "wrong", found
 
 
 def main():
@@ -54,7 +56,10 @@ def main():
         for seed, (verdict, found) in zip(seeds, results, strict=True):
             verdicts[verdict] += 1
             if verdict != "right":
-                print(f"seed {seed}: {verdict}: {found}", flush=True)
+                faults = (
+                    [x for x in found if not x[1] <= 1e-9] if isinstance(found, list) else found
+                )
+                print(f"seed {seed}: {verdict}: {faults or ''}", flush=True)
             for check, error in found if isinstance(found, list) else ():
                 tried[check] += 1
                 worst[check] = max(worst[check], error)

@@ -39,7 +39,8 @@ class Checks:
         self.r = sp.Rational(model.rng.choice([13, 41, 87, 190]), 100) * model.unit
         self.k = sp.Rational(model.rng.choice([3, 11]), 4) / model.unit
         self.numbers = self.process.subs(self.values)
-        self.names = {NAMES[x.name]: x for x in self.values}
+        self.names = {NAMES[x.name]: x for x in self.values if x in self.process.free_symbols}
+        self.excluded = False
 
     def errors(self):
         r, rng, dim = float(self.r), self.model.rng, self.dim
@@ -71,18 +72,36 @@ class Checks:
         return float(process != self.process)
 
     def _summary(self, summary, substituted, want, floor):
-        yield "closed_form", self._gap(lambda: summary.closed_form(max_terms=TERMS), want, floor)
+        self.excluded = False
+        yield "closed_form", self._gap(lambda: self._named(summary), want, floor)
+        excluded, self.excluded = self.excluded, False
         if self.values:
             yield "subs", self._gap(lambda: substituted.closed_form(max_terms=TERMS), want, floor)
+        self.excluded = excluded
         latex = summary.latex()
         if r"\mathcal{F}" in latex or r"\|u\|" in latex:
             return
         if "(" not in latex.partition("=")[0]:
             yield "convolution form read back", self._convolution(latex.split("=", 1)[1], 1)
             return
-        present = {text: x for text, x in self.names.items() if x in summary.free_symbols}
-        read = self._gap(lambda: Reader(present).equation(latex), want, floor)
-        yield "closed form read back", read
+        read = self._gap(lambda: Reader(self.names).equation(latex), want, floor)
+        yield "closed form read back" + ", with names" * ("where" in latex), read
+
+    def _named(self, summary):
+        """The formula with its names written out, noting whether the values break an assumption."""
+        formula = summary.formula(max_terms=TERMS)
+        self.excluded = self._breaks(rule.args for rule in formula.assuming)
+        expression = formula.expression
+        for name, value in reversed(formula.where.items()):
+            expression = expression.xreplace({name: value})
+        return expression
+
+    def _breaks(self, inequalities):
+        """Whether the values make the two sides of one equal, or so nearly that floats cancel."""
+        numbers = (
+            [complex(side.xreplace(self.values)) for side in sides] for sides in inequalities
+        )
+        return any(abs(a - b) <= 1e-3 * abs(b) for a, b in numbers)
 
     def _forms(self, want):
         h, rng = self.process.reduced_pcf, self.model.rng
@@ -108,7 +127,7 @@ class Checks:
         """Read with products for convolutions, the text is the transform plus the constant."""
         if self.model.family == "drift":
             return None
-        symbols = self.process.pcf().free_symbols if symbols is None else symbols
+        symbols = self.process.free_symbols if symbols is None else symbols
         names = {text: x for text, x in self.names.items() if x in symbols} | {
             r"\delta_{0}": sp.S.One
         }
@@ -116,6 +135,8 @@ class Checks:
         constant = float(split_constant(measure(self.numbers.reduced_pcf))[0])
         want = level + constant + (self.numbers.spectrum()(float(self.k)) - rho) / rho**2
         reader = Reader(names, _transforms(self.dim))
+        if self._breaks(reader.assumptions(latex)):
+            return None
         floor = 1 / rho + level + abs(constant)
         return self._gap(lambda: reader.equation("g = " + latex), want, floor)
 
@@ -124,7 +145,7 @@ class Checks:
             formula = formula()
         except (pa.NoClosedForm, pa.LimitError, Unreadable):
             return None
-        if _depth(formula) > 3:
+        if _depth(formula) > 3 or self.excluded:
             return None
         point = {**self.values, pa.r: self.r, pa.k: self.k}
         scale = max(abs(want), floor)
@@ -139,19 +160,7 @@ class Checks:
             got = complex(exact.xreplace(point).evalf(12))
         except pa.AccuracyError:
             return None
-        if got != got:
-            return None if self._special() else math.inf
-        return abs(got - want) / scale
-
-    def _special(self):
-        """Whether symbols make two scales equal, where the general formula divides by 0."""
-        scales = {
-            sp.S(x): round(float(sp.S(x).subs(self.values) / self.model.unit), 9)
-            for x in self.model.scales
-        }
-        return any(
-            a != b and scales[a] == scales[b] and a.is_Symbol for a in scales for b in scales
-        )
+        return abs(got - want) / scale if got == got else math.inf
 
 
 def _in_floats(formula, symbols):
@@ -165,9 +174,9 @@ def _in_floats(formula, symbols):
         def total(*values):
             start, stop = first(*values), last(*values)
             indices = np.arange(start, start + 48 if stop == np.inf else stop + 1, dtype=float)
-            if body.has(sp.Sum):
-                return sum(term(*values, j) for j in indices)
-            return np.sum(term(*values, indices) + 0 * indices)
+            nested = body.has(sp.Sum)
+            terms = [term(*values, j) for j in indices] if nested else term(*values, indices)
+            return np.nansum(np.where(np.isinf(terms + 0 * indices), 0, terms))  # late overflow
 
         return total
     holes = {total: sp.Dummy() for total in _outermost_sums(formula)}
@@ -197,4 +206,4 @@ def _depth(formula):
 
 def errors(seed):
     """The name and the error of each check that applies to the model of this seed."""
-    return [(name, error) for name, error in Checks(seed).errors() if error is not None]
+    return ((name, error) for name, error in Checks(seed).errors() if error is not None)

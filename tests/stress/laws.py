@@ -197,7 +197,7 @@ SCIPY = [
     *(st.loglaplace(6), st.lognorm(0.4, scale=2), st.lognorm(0.4, 1, 2), st.loguniform(0.1, 10)),
     *(st.maxwell(), st.nakagami(3), st.ncx2(4, 2), st.norm(1, 2), st.pareto(4, scale=2)),
     *(st.rayleigh(scale=2), st.rice(2), st.skewnorm(3), st.t(6), st.trapezoid(0.2, 0.7, 1)),
-    *(st.triang(0.3, 1, 2), st.truncexpon(3, 0.5), st.truncnorm(-1, 2, 3), st.uniform(1, 2)),
+    *(st.triang(0.3, 1, 2), st.truncexpon(3, 0.5), st.truncnorm(-1, 2, 3), st.uniform(0.1, 2)),
     *(st.truncnorm(-1000, np.inf, 1, 1e-3), st.wald(), st.weibull_min(2, scale=3)),
     *(st.bernoulli(0.3, 1), st.betabinom(50, 2, 3), st.binom(10, 0.3), st.binom(1000, 0.3)),
     *(st.boltzmann(0.5, 9), st.dlaplace(0.8), st.geom(0.3), st.hypergeom(20, 7, 12)),

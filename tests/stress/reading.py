@@ -4,6 +4,7 @@ The parser knows neither layout nor special functions. So layout is dropped, wit
 a reader cannot see, and every name is changed for one that the parser takes.
 """
 
+import copy
 import itertools
 import re
 from functools import cache
@@ -13,11 +14,16 @@ from sympy.core.function import AppliedUndef
 from sympy.parsing.latex import parse_latex
 
 import pcfalg as pa
+from pcfalg.formulas.poles import Discriminant
+from pcfalg.formulas.poles import re as real_part
 from pcfalg.tape.sums import Sum
 
 _LAYOUT = r"\\(?:begin|end)\{aligned\}|\\\\|&|\\q?quad|\\,|\\displaystyle"
 _SIZES = r"\\(?:left|right|[bB]igg?[lr])(?![a-z])"
 _TOKEN = re.compile(r"\\[a-zA-Z]+|\\.|[\d.]+|\S")
+_STAND_IN = r"x_\{\d+\}"
+_FACTOR = rf"(?:{_STAND_IN}|\\(?:frac|binom|sqrt)(?:\{{{_STAND_IN}\}})+)(?: \^\{{{_STAND_IN}\}})?"
+_TWO_FACTORS = re.compile(rf"(?<![{{=]){_FACTOR} (?:\\cdot |\\times )?{_FACTOR}(?= [x\\])")
 _SIGNS = {r"\frac", r"\sqrt", r"\binom", r"\sum", r"\cdot", r"\times", r"\infty"}
 _FONTS = {r"\mathrm", r"\mathit", r"\operatorname", r"\mathbf", r"\hat", r"\bar", r"\text"}
 _RELATIONS = {"<": sp.Lt, ">": sp.Gt, r"\leq": sp.Le, r"\geq": sp.Ge}
@@ -36,6 +42,8 @@ FUNCTIONS = {
     r"\operatorname{erf}": sp.erf,
     r"\operatorname{erfc}": sp.erfc,
     r"\operatorname{B}": sp.beta,
+    r"\operatorname{Re}": real_part,
+    r"\operatorname{disc}": Discriminant,
 }
 _BESSEL = {"K": sp.besselk, "J": sp.besselj, "I": sp.besseli}
 _CONSTANTS = {r"\pi": sp.pi, r"\mathrm{e}": sp.E, r"\mathrm{i}": sp.I}
@@ -80,33 +88,38 @@ class Reader:
 
     def __init__(self, names, functions=None):
         self.names = {re.sub(r"\s", "", text): x for text, x in (_CONSTANTS | names).items()}
-        self.functions = FUNCTIONS | (functions or {})
+        self.functions, self.texts = FUNCTIONS | (functions or {}), {}
 
     def equation(self, latex):
         """The right-hand side, in pa.r or pa.k, with each name after "where" written out."""
-        latex = re.split(r"\\text\{\s*(?:assuming|for)\s*\}", latex)[0]
-        formula, *lines = re.split(r"\\text\{\s*(?:where|and)\s*\}|,\s*(?:\\\\|\\quad)", latex)
+        latex = re.sub(r"&& \\text\{\(\d+\)\}", "", latex.split(r"\text{assuming }")[0])
+        formula, _, where = latex.partition(r"\text{where }")
         left, right = self._sides(formula)
         if _is(left[-1:], "("):
             self.names[_flat(left[-1])[1:-1]] = pa.k if "S" in _flat(left[0]) else pa.r
-        definitions = [self._sides(line) for line in lines if "=" in line]
-        return self._defined(right, definitions)
-
-    def _defined(self, right, definitions):
-        for left, _ in definitions:
-            if _is(left[-1:], "("):
-                self.functions["".join(map(_flat, left[:-1]))] = None
-        for left, body in reversed(definitions):  # a name may use those that follow it
-            if _is(left[-1:], "("):
-                inner = Reader(self.names, self.functions)
-                arguments = [sp.Dummy() for _ in _split(left[-1][1:], ",")]
-                for name, x in zip(_split(left[-1][1:], ","), arguments, strict=True):
-                    inner.names["".join(map(_flat, name))] = x
-                function = sp.Lambda(tuple(arguments), inner.read(body))
-                self.functions["".join(map(_flat, left[:-1]))] = function
-            else:
-                self.names["".join(map(_flat, left))] = self.read(body)
+        for items in _split(self._items(where), ",") if where else ():
+            self._define(*_split(items, "="))
         return self.read(right)
+
+    def assumptions(self, latex):
+        """The two sides of each inequality after "assuming"."""
+        listed = latex.partition(r"\text{assuming }")[2]
+        rules = _split(self._items(listed), ",") if listed else ()
+        return [tuple(map(self.read, _split(rule, r"\neq"))) for rule in rules]
+
+    def _define(self, left, body):
+        """A name stands for its text, which is read where it is used: w_j holds an index."""
+        if not _is(left[-1:], "("):
+            self.texts["".join(map(_flat, left))] = body
+            return
+        arguments = {"".join(map(_flat, x)): sp.Dummy() for x in _split(left[-1][1:], ",")}
+        value = self._within(arguments).read(body)
+        self.functions["".join(map(_flat, left[:-1]))] = sp.Lambda(tuple(arguments.values()), value)
+
+    def _within(self, names):
+        inner = Reader(self.names | names, self.functions)
+        inner.texts = self.texts
+        return inner
 
     def _sides(self, text):
         items = self._items(text)
@@ -120,15 +133,18 @@ class Reader:
         return self.read(self._items(latex))
 
     def read(self, items):
-        """Term by term, since the parser is slow on long texts and their shapes recur."""
+        """Term by term and pair by pair: the parser is slow on long texts, and shapes recur."""
         starts = [n for n, item in enumerate(items) if n and item in ("+", "-")]
         spans = itertools.pairwise([0, *starts, len(items)])
         return sp.Add(*(self._term(items[a + (items[a] == "+") : b]) for a, b in spans))
 
     def _term(self, items):
         known = []
-        parsed = _parsed(self._source(items, known))
-        return _evaluated(parsed, {sp.Symbol(f"x_{{{n}}}"): x for n, x in enumerate(known)})
+        source = self._source(items, known)
+        while found := _TWO_FACTORS.search(source):
+            known.append(_value(found.group(), known))
+            source = f"{source[: found.start()]}x_{{{len(known) - 1}}}{source[found.end() :]}"
+        return _value(source, known)
 
     def _source(self, items, known):
         """Text for the parser, in which x_{n} stands for known[n]. Brackets are read first."""
@@ -154,6 +170,10 @@ class Reader:
                 pieces.append(
                     item + "".join(f"{{{stand_in(self.read(x[1:]))}}}" for x in arguments)
                 )
+            elif item == r"\sum" and "0" in items[1][-1:] and _is(items[1][-3:], "("):
+                pieces.append(stand_in(self._over_roots(items)))
+            elif item == ["{"] or (item == "G" and items[:1] == ["_"] and "," in items[1]):
+                pieces.append(stand_in(self._hypergeometric(item, items)))
             elif item == r"\exp":
                 pieces.append(stand_in(sp.exp(self.read(items.pop(0)[1:]))))
             elif item == "*":
@@ -179,6 +199,26 @@ class Reader:
                 pieces.append(stand_in(self._named(item, items)))
         return " ".join(pieces)
 
+    def _over_roots(self, items):
+        """A sum over P(z) = 0 reaches to the end of its term."""
+        root, condition, body = sp.Dummy(), items[1][1:-2], items[2:]
+        inner = self._within({_flat(condition[-1])[1:-1]: root})
+        items.clear()
+        return sp.RootSum(
+            inner.read(condition), sp.Lambda(root, inner.read(body)), root, auto=False
+        )
+
+    def _hypergeometric(self, first, items):
+        """pFq or Meijer's G: its orders, and then the lists of arguments."""
+        orders = [items.pop(0) for _ in range(4 if first == "G" else 5)]
+        listed = items.pop(0)
+        lists = _split((listed[1] if listed[0] == "{" else listed)[1:], ";")
+        a, b, (x,) = ([self.read(y) for y in _split(group, ",") if y] for group in lists)
+        if first != "G":
+            return sp.hyper(a, b, x)
+        m, n = int(orders[3][1]), int(orders[3][3])
+        return sp.meijerg(a[:n], a[n:], b[:m], b[m:], x)
+
     def _integral(self, items):
         """An integral reaches as far as its differential, whose variable it binds."""
         depth = 1
@@ -195,7 +235,7 @@ class Reader:
             name += items.pop(0) + (
                 _flat(items.pop(0)) if name[-1] != "}" and _is(items, "{") else ""
             )
-        inner = Reader(self.names | {name: (x := sp.Dummy(positive=True))}, self.functions)
+        inner = self._within({name: (x := sp.Dummy(positive=True))})
         return sp.Integral(inner.read(body), (x, *limits))
 
     def _named(self, first, items):
@@ -213,6 +253,9 @@ class Reader:
             name += items.pop(0)
         if base == r"\mathbf{1}":
             return sp.Piecewise((1, self._condition(items.pop(0)[1:])), (0, True))
+        if name in self.texts:
+            assert name not in self.names, f"{name} has two meanings"
+            return self.read(copy.deepcopy(self.texts[name]))
         if name in self.names:
             return self.names[name]
         if _is(items, "{") and _is(items[0][1:], "("):
@@ -236,6 +279,14 @@ class Reader:
                 if sign in items:
                     return kind(*map(part, _split(items, sign)))
         raise Unreadable("".join(map(_flat, items)))
+
+
+def _value(source, known):
+    used = list(dict.fromkeys(re.findall(_STAND_IN, source)))
+    parsed = _parsed(re.sub(_STAND_IN, lambda x: f"x_{{{used.index(x.group())}}}", source))
+    return _evaluated(
+        parsed, {sp.Symbol(f"x_{{{n}}}"): known[int(x[3:-1])] for n, x in enumerate(used)}
+    )
 
 
 @cache

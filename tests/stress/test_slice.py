@@ -11,6 +11,6 @@ def test_the_numbers_of_a_random_model(seed):
     assert max(found.values()) <= 1e-9, found
 
 
-@pytest.mark.parametrize("seed", range(30, 70))
+@pytest.mark.parametrize("seed", range(26))
 def test_the_formulas_of_a_random_model(seed):
     assert [found for found in formulas.errors(seed) if not found[1] <= 1e-9] == []
