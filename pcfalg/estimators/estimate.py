@@ -1,6 +1,7 @@
 """Estimates of K, L, g and J from one pattern of a stationary process.
 
-Each takes distances `r` of any shape and order, and returns float64 in the same shape.
+Each takes distances `r` of any shape and order, and returns float64 in the same shape. The
+types of a pattern are pooled, unless `between` names two.
 
 >>> pattern = pa.PointPattern([[0.25, 0.5], [0.75, 0.5]], pa.Box([0, 0], [1, 1]))
 >>> pa.estimate.K(pattern, [0.4, 0.6])
@@ -9,6 +10,7 @@ array([0., 2.])
 
 import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,13 +21,20 @@ from pcfalg.estimators.pair_sums import pair_sums, smoothed_pair_sums, stoyan_ba
 from pcfalg.patterns.cautions import warn
 from pcfalg.patterns.floats import Floats
 from pcfalg.patterns.pattern import PointPattern, as_lengths, require_pattern
+from pcfalg.records.labels import Label, label
 
 __all__ = ["J", "K", "L", "pcf"]
 
 _gauss_rule = functools.cache(np.polynomial.legendre.leggauss)
 
 
-def K(pattern: PointPattern, r: ArrayLike, correction: str = "translation") -> Floats:
+def K(
+    pattern: PointPattern,
+    r: ArrayLike,
+    correction: str = "translation",
+    *,
+    between: Sequence[Label] | None = None,
+) -> Floats:
     """Ripley's K: the mean number of other points within r of a point, over the intensity.
 
     The edge-corrected count of pairs is divided by ρ² = n(n - 1)/|W|².
@@ -39,6 +48,9 @@ def K(pattern: PointPattern, r: ArrayLike, correction: str = "translation") -> F
         cannot be seen at all, the estimate is too low, and there is a warning.
     correction : {"translation", "isotropic"}
         The edge correction. Ripley's isotropic one is for the plane only.
+    between : pair of types, optional
+        Count the points of the second type around those of the first, and divide by n₁n₂/|W|².
+        The isotropic weight is centred on the first type, so the order matters to it.
 
     Returns
     -------
@@ -52,16 +64,23 @@ def K(pattern: PointPattern, r: ArrayLike, correction: str = "translation") -> F
     >>> pa.estimate.K(pattern, [0.05, 0.1]).round(3)
     array([0.008, 0.031])
     """
-    sums = pair_sums(pattern, _checked(pattern, r), correction)
-    return np.asarray(sums / _squared_intensity(pattern))
+    centres, others = _sides(pattern, between)
+    sums = pair_sums(centres, _checked(pattern, r), correction, others)
+    return np.asarray(sums / _squared_intensity(centres, others))
 
 
-def L(pattern: PointPattern, r: ArrayLike, correction: str = "translation") -> Floats:
+def L(
+    pattern: PointPattern,
+    r: ArrayLike,
+    correction: str = "translation",
+    *,
+    between: Sequence[Label] | None = None,
+) -> Floats:
     """Besag's L: the radius of the ball whose volume is K(r).
 
     Parameters
     ----------
-    pattern, r, correction
+    pattern, r, correction, between
         As for `K`.
 
     Returns
@@ -76,7 +95,7 @@ def L(pattern: PointPattern, r: ArrayLike, correction: str = "translation") -> F
     >>> pa.estimate.L(pattern, [0.1, 0.2]).round(2)
     array([0.1, 0.2])
     """
-    volumes, dim = K(pattern, r, correction), pattern.window.dim
+    volumes, dim = K(pattern, r, correction, between=between), pattern.window.dim
     return np.asarray((volumes / _unit_ball(dim)) ** (1 / dim))
 
 
@@ -86,6 +105,7 @@ def pcf(
     correction: str = "translation",
     *,
     bandwidth: float | None = None,
+    between: Sequence[Label] | None = None,
 ) -> Floats:
     """The pair correlation function g, smoothed with the Epanechnikov kernel.
 
@@ -95,11 +115,11 @@ def pcf(
 
     Parameters
     ----------
-    pattern, r, correction
+    pattern, r, correction, between
         As for `K`.
     bandwidth : float, optional
         The half-width of the kernel; by default Stoyan's rule, 0.15 ρ^(-1/d). Clusters that are
-        narrower than this are blurred.
+        narrower than this are blurred. Between two types, ρ is the geometric mean of theirs.
 
     Returns
     -------
@@ -113,12 +133,14 @@ def pcf(
     >>> pa.estimate.pcf(pattern, [0, 0.05, 0.1], bandwidth=0.03).round(1)
     array([1., 1., 1.])
     """
+    centres, others = _sides(pattern, between)
     distances, dim = _checked(pattern, r), pattern.window.dim
-    half_width = _bandwidth(pattern, bandwidth)
+    half_width = _bandwidth(centres, others, bandwidth)
     # No pair is further apart than this, and the sums are 0 from there on.
     distances = np.minimum(distances, pattern.window.sides.sum() + 2 * half_width)
-    sums = smoothed_pair_sums(pattern, distances, half_width, correction)
-    return np.asarray(sums / _squared_intensity(pattern) / _kernel_mass(distances, half_width, dim))
+    sums = smoothed_pair_sums(centres, distances, half_width, correction, others)
+    mass = _kernel_mass(distances, half_width, dim)
+    return np.asarray(sums / _squared_intensity(centres, others) / mass)
 
 
 def J(pattern: PointPattern, r: ArrayLike) -> Floats:
@@ -151,6 +173,29 @@ def J(pattern: PointPattern, r: ArrayLike) -> Floats:
     return np.asarray(isolated / np.where(empty > 0, empty, np.nan))
 
 
+def _sides(
+    pattern: PointPattern, between: Sequence[Label] | None
+) -> tuple[PointPattern, PointPattern | None]:
+    """The points from which pairs lead and, unless they are the same, those to which they lead."""
+    require_pattern(pattern)
+    if between is None:
+        return pattern, None
+    if not isinstance(between, tuple | list | np.ndarray) or np.asarray(between, object).shape != (
+        2,
+    ):
+        raise InputError(f"between must be two types, such as ('oak', 'ash'); got {between!r}.")
+    sides = {label(name): pattern[name] for name in between}
+    least = "1 point" if len(sides) == 2 else "2 points"
+    for name, side in sides.items():
+        if len(side) * len(sides) < 2:
+            raise InputError(
+                f"pattern must have at least {least} of type {name!r} for this estimate; got "
+                f"{len(side)}. Observe or simulate a larger window."
+            )
+    centres, *others = sides.values()
+    return centres, others[0] if others else None
+
+
 def _checked(pattern: PointPattern, r: ArrayLike) -> Floats:
     """The distances as an array, once both arguments are known to be valid."""
     require_pattern(pattern, "an estimate")
@@ -169,9 +214,12 @@ def _checked(pattern: PointPattern, r: ArrayLike) -> Floats:
     return distances
 
 
-def _bandwidth(pattern: PointPattern, bandwidth: float | None) -> float:
+def _bandwidth(
+    pattern: PointPattern, others: PointPattern | None, bandwidth: float | None
+) -> float:
     if bandwidth is None:
-        return stoyan_bandwidth(pattern)
+        own = stoyan_bandwidth(pattern)
+        return own if others is None else math.sqrt(own * stoyan_bandwidth(others))
     value = as_lengths(bandwidth, "bandwidth", pattern)
     if value.ndim or not 0 < value < math.inf:
         raise InputError(
@@ -180,8 +228,9 @@ def _bandwidth(pattern: PointPattern, bandwidth: float | None) -> float:
     return float(value)
 
 
-def _squared_intensity(pattern: PointPattern) -> float:
-    return pattern.intensity * (len(pattern) - 1) / pattern.window.volume
+def _squared_intensity(pattern: PointPattern, others: PointPattern | None) -> float:
+    partners = len(pattern) - 1 if others is None else len(others)
+    return pattern.intensity * partners / pattern.window.volume
 
 
 def _unit_ball(dim: int) -> float:

@@ -1,15 +1,16 @@
 """Edge-corrected sums over the pairs of a pattern, before any division by the intensity.
 
-The weight of a pair makes up for those like it that the window hides. It is for both orders of the
-pair together and per unit volume, so that the weights within r add up to an estimate of ρ²K(r).
+The weight of an ordered pair makes up for those like it that the window hides. It is per unit
+volume, so that the weights within r add up to an estimate of ρ²K(r). Given `others`, the pairs lead
+from a point of the pattern to one of those, and the estimate is of ρ₁ρ₂K₁₂(r).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from pcfalg.errors import InputError
-from pcfalg.estimators.pairs import Pairs, close_pairs
+from pcfalg.estimators.pairs import Pairs, close_pairs, cross_pairs
 from pcfalg.patterns import PointPattern, Window
 from pcfalg.patterns.floats import Floats, Indices
 from pcfalg.patterns.geometry import overlap, rounding_of, visible_share
@@ -18,21 +19,29 @@ _TABLE_SIZE = 1 << 14
 _TABLE_PAYS_FROM = 300  # points
 
 
-def pair_sums(pattern: PointPattern, r: Floats, correction: str = "translation") -> Floats:
+def pair_sums(
+    pattern: PointPattern,
+    r: Floats,
+    correction: str = "translation",
+    others: PointPattern | None = None,
+) -> Floats:
     """The unbiased estimate of ρ²K(r), in the shape of `r`. It is 0 for fewer than two points.
 
     `r` must be an array of finite distances; it is not checked here.
     """
-    window, weights = pattern.window, _edge_correction(correction, pattern.window.dim)
-    bins = _Bins(r + rounding_of(window), len(pattern))
+    bins = _Bins(r + rounding_of(pattern.window), len(pattern))
     totals = np.zeros(bins.count)
-    for pairs in close_pairs(pattern.points, window, bins.reach):
-        totals += np.bincount(bins.find(pairs.distances), weights(pairs, window), bins.count)
+    for distances, weights in _weighted_pairs(pattern, others, bins.reach, correction):
+        totals += np.bincount(bins.find(distances), weights, bins.count)
     return bins.cumulate(totals)
 
 
 def smoothed_pair_sums(
-    pattern: PointPattern, r: Floats, bandwidth: float, correction: str
+    pattern: PointPattern,
+    r: Floats,
+    bandwidth: float,
+    correction: str,
+    others: PointPattern | None = None,
 ) -> Floats:
     """The sum over pairs of their weight times max(0, 1 - ((distance - r) / bandwidth)²).
 
@@ -41,15 +50,14 @@ def smoothed_pair_sums(
     kernel's full width, moments are taken about the next integer, which keeps them from
     cancelling. Each kernel covers one integer, and is summed on either side of it.
     """
-    width, weights = 2 * bandwidth, _edge_correction(correction, pattern.window.dim)
+    width = 2 * bandwidth
     centres = r / width
     integers = np.floor(centres + 0.5)
     bins = _Bins(np.array([centres - 0.5, integers, centres + 0.5]), len(pattern))
     totals = np.zeros((3, bins.count))
-    for pairs in close_pairs(pattern.points, pattern.window, bins.reach * width):
-        distances = pairs.distances / width
+    for lengths, terms in _weighted_pairs(pattern, others, bins.reach * width, correction):
+        distances = lengths / width
         found, residues = bins.find(distances), distances - np.ceil(distances)
-        terms = weights(pairs, pattern.window)
         for total in totals:
             total += np.bincount(found, terms, bins.count)
             terms *= residues
@@ -63,7 +71,20 @@ def stoyan_bandwidth(pattern: PointPattern) -> float:
     return 0.15 * pattern.intensity ** (-1 / pattern.window.dim)
 
 
-def _edge_correction(name: str, dim: int) -> Callable[[Pairs, Window], Floats]:
+def _weighted_pairs(
+    pattern: PointPattern, others: PointPattern | None, reach: float, correction: str
+) -> Iterator[tuple[Floats, Floats]]:
+    """Batches of distances and weights. A pair within one pattern stands for both its orders."""
+    window, weights = pattern.window, _edge_correction(correction, pattern.window.dim)
+    if others is None:
+        for pairs in close_pairs(pattern.points, window, reach):
+            yield pairs.distances, weights(pairs, window, (pairs.first, pairs.second))
+    else:
+        for pairs in cross_pairs(pattern.points, others.points, window, reach):
+            yield pairs.distances, weights(pairs, window, (pairs.first,))
+
+
+def _edge_correction(name: str, dim: int) -> Callable[[Pairs, Window, Sequence[Indices]], Floats]:
     if name == "translation":
         return _translation
     if name != "isotropic":
@@ -76,16 +97,16 @@ def _edge_correction(name: str, dim: int) -> Callable[[Pairs, Window], Floats]:
     return _isotropic
 
 
-def _translation(pairs: Pairs, window: Window) -> Floats:
+def _translation(pairs: Pairs, window: Window, origins: Sequence[Indices]) -> Floats:
     """One over the volume that the window shares with its shift by the pair's lag."""
-    return 2 / _without_zeros(overlap(window, pairs.lags), window.volume)
+    return len(origins) / _without_zeros(overlap(window, pairs.lags), window.volume)
 
 
-def _isotropic(pairs: Pairs, window: Window) -> Floats:
+def _isotropic(pairs: Pairs, window: Window, origins: Sequence[Indices]) -> Floats:
     """Ripley's: one over the visible share of the circle about one point through the other."""
     radii = np.maximum(pairs.distances, np.finfo(float).tiny)
     weights = np.zeros_like(radii)
-    for centres in (pairs.first, pairs.second):
+    for centres in origins:
         x, y = pairs.coordinates.take(centres, axis=1)
         weights += 1 / _without_zeros(visible_share(window, x, y, radii), 1)
     return weights / window.volume

@@ -20,9 +20,13 @@ _STRIPS_PER_REACH = 2
 
 
 class Pairs(NamedTuple):
-    """A batch of unordered pairs. The first axis of `coordinates` and `lags` is the spatial one."""
+    """A batch of pairs. The first axis of `coordinates` and `lags` is the spatial one.
+
+    `first` and `second` are positions in `coordinates`, which holds these `rows` of the points.
+    """
 
     coordinates: Floats
+    rows: Indices
     first: Indices
     second: Indices
     lags: list[Floats]
@@ -41,7 +45,18 @@ def close_pairs(points: Floats, window: Window, reach: float) -> Iterator[Pairs]
             squares = lags[0] ** 2
             for lag in lags[1:]:
                 squares += lag**2
-            yield Pairs(coordinates, first, second, lags, np.sqrt(squares, out=squares))
+            yield Pairs(coordinates, order, first, second, lags, np.sqrt(squares, out=squares))
+
+
+def cross_pairs(points: Floats, others: Floats, window: Window, reach: float) -> Iterator[Pairs]:
+    """Likewise, the pairs whose first member is one of `points` and whose second is of `others`."""
+    for pairs in close_pairs(np.concatenate([points, others]), window, reach):
+        leads, follows = (pairs.rows.take(x) < len(points) for x in (pairs.first, pairs.second))
+        mixed = np.flatnonzero(leads != follows)
+        ends = pairs.first[mixed], pairs.second[mixed]
+        first, second = np.where(leads[mixed], ends, ends[::-1])
+        lags = [lag[mixed] for lag in pairs.lags]
+        yield Pairs(pairs.coordinates, pairs.rows, first, second, lags, pairs.distances[mixed])
 
 
 def _sweep(

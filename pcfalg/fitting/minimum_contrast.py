@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from pcfalg.errors import ModelError
+from pcfalg.errors import InputError, ModelError
 from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.diagnosis import diagnose
 from pcfalg.fitting.result import Fit
@@ -91,6 +91,11 @@ def fit(
 def _in_the_space_of(pattern: PointPattern, model: Process) -> Process:
     """The model in the dimension of the pattern, once the two are known to make a fit."""
     require_pattern(pattern, "a fit")
+    if pattern.types is not None:
+        raise InputError(
+            "pattern must have no types for a fit. Choose one, as in pattern['oak'], or pool them "
+            "with pa.PointPattern(pattern.points, pattern.window)."
+        )
     dim = pattern.window.dim
     if model.dim.is_Symbol:
         model = model.subs({model.dim: dim})

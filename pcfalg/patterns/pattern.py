@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from pcfalg.errors import InputError
 from pcfalg.patterns.base import Spatial, Window, require_window, time_unit
@@ -16,6 +16,8 @@ from pcfalg.patterns.cautions import warn_of_degrees, warn_of_repeats
 from pcfalg.patterns.columns import find_coordinates
 from pcfalg.patterns.floats import Floats, as_floats
 from pcfalg.patterns.times import ADVICE, duration, is_time
+from pcfalg.patterns.typology import Typology, typology
+from pcfalg.records.labels import Label, known
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,12 +36,17 @@ class PointPattern(Spatial):
         the unit of the window.
     window : Box
         Where points were looked for. It must contain them all.
+    types : array_like, optional
+        The type of each point: a word or a whole number. 1, 1.0 and "1" are one type, and so are
+        "oak" and "oak ". `pattern["oak"]` is the pattern of one type.
 
     Attributes
     ----------
     points : ndarray
         Read-only, float64, of shape (n, d).
     window : Box
+    types : ndarray or None
+        Read-only, of shape (n,).
 
     Warns
     -----
@@ -55,14 +62,19 @@ class PointPattern(Spatial):
 
     points: Floats
     window: Window
+    types: NDArray[np.generic] | None
+    _typology: Typology | None
 
-    def __init__(self, points: ArrayLike, window: Window) -> None:
+    __iter__ = None  # Indexing is by type, so a pattern is no sequence.
+
+    def __init__(self, points: ArrayLike, window: Window, types: ArrayLike | None = None) -> None:
         require_window(window)
         pandas = sys.modules.get("pandas")  # Whoever holds a data frame has imported it.
         if pandas is not None and isinstance(points, pandas.DataFrame):
             points = _from_frame(points, window)
         array, unit = as_floats(points, "points", time_unit(window))
-        _fill(self, _shaped(array, window.dim), window, unit)
+        array = _shaped(array, window.dim)
+        _fill(self, array, window, unit, None if types is None else typology(types, len(array)))
         warn_of_repeats(self.points)
 
     @property
@@ -75,7 +87,7 @@ class PointPattern(Spatial):
         return len(self) / self.window.volume
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the points to scale, in one, two or three dimensions.
+        """Draw the points to scale, in one, two or three dimensions, with a colour for each type.
 
         Parameters
         ----------
@@ -94,45 +106,83 @@ class PointPattern(Spatial):
         """
         dim = self.window.dim
         ax = _axes_for(dim, ax)
-        if dim == 1:
-            ax.plot(self.points[:, 0], np.zeros(len(self)), "|", markersize=16)
-            ax.set_yticks([])
-        else:
-            size = np.clip(80 / np.sqrt(len(self) + 1), 0.5, 6)
-            ax.plot(*self.points.T, "o", markersize=size, markeredgewidth=0)
+        size = np.clip(80 / np.sqrt(len(self) + 1), 0.5, 6)
+        layers = {str(name): self[name] for name in self._labels} or {"": self}
+        for name, layer in layers.items():
+            if dim == 1:
+                ax.plot(layer.points[:, 0], np.zeros(len(layer)), "|", markersize=16, label=name)
+                ax.set_yticks([])
+            else:
+                ax.plot(*layer.points.T, "o", markersize=size, markeredgewidth=0, label=name)
+        if self._labels:
+            scale = 1 if dim == 1 else 6 / size
+            ax.legend(loc="upper left", bbox_to_anchor=(1, 1), markerscale=scale)
         for axis, low, high in zip("xyz", self.window.lower, self.window.upper, strict=False):
             ax.set(**{f"{axis}lim": (low, high), f"{axis}label": axis})
         if dim > 1:
             ax.set_aspect("equal")
         return ax
 
+    @property
+    def _labels(self) -> tuple[Label, ...]:
+        """The types, each once. A simulated pattern has all those of its process, even if empty."""
+        return self._typology.labels if self._typology else ()
+
     def __len__(self) -> int:
         return len(self.points)
+
+    def __getitem__(self, type: Label) -> PointPattern:
+        """The points of one type, as a pattern without types in the same window.
+
+        >>> pa.PointPattern([1, 2, 3], pa.Box(0, 6), ["oak", "ash", "oak"])["ash"]
+        PointPattern([[2.0]], Box((0.0,), (6.0,)))
+        """
+        labels, codes = self._typology or Typology((), np.empty(0, np.intp))
+        chosen = codes == labels.index(known(type, labels, "The pattern"))
+        return quiet_pattern(self.points[chosen], self.window, self._unit)
+
+    def __array__(
+        self, dtype: DTypeLike | None = None, copy: bool | None = None
+    ) -> NDArray[np.generic]:
+        """NumPy is to hold a pattern as one object, although it has a length and an index."""
+        holder = np.empty((), object)
+        holder[()] = self
+        return holder
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, PointPattern):
             return NotImplemented
-        return self.window == other.window and np.array_equal(self.points, other.points)
+        mine, theirs = (None if x.types is None else x.types.tolist() for x in (self, other))
+        alike = self.window == other.window and mine == theirs
+        return alike and np.array_equal(self.points, other.points)
 
     def __hash__(self) -> int:
         return hash((self.window, (self.points + 0.0).tobytes()))  # The sum turns -0.0 into 0.0.
 
     def __reduce__(self) -> tuple[Callable[..., PointPattern], tuple[object, ...]]:
-        return quiet_pattern, (self.points, self.window, self._unit)
+        return quiet_pattern, (self.points, self.window, self._unit, self._typology)
 
     def __repr__(self) -> str:
         shown = self.points.tolist() if len(self) <= 6 else f"<{len(self):,} points>"
-        return f"PointPattern({shown}, {self.window})"
+        if self.types is None:
+            return f"PointPattern({shown}, {self.window})"
+        census = ", ".join(f"{len(self[name]):,} of {name!r}" for name in self._labels)
+        types = self.types.tolist() if len(self) <= 6 else f"<{census}>"
+        return f"PointPattern({shown}, {self.window}, types={types})"
 
     def _repr_latex_(self) -> str:
         noun = "point" if len(self) == 1 else "points"
+        if count := len(self._labels):
+            noun += f" of {count} type{'s' * (count > 1)}"
         return rf"$\text{{{len(self):,} {noun} in }} " + self.window._repr_latex_()[1:]
 
 
-def quiet_pattern(points: Floats, window: Window, unit: str | None = None) -> PointPattern:
+def quiet_pattern(
+    points: Floats, window: Window, unit: str | None = None, types: Typology | None = None
+) -> PointPattern:
     """A pattern of points that are not the user's data, so that repeats are not looked for."""
     pattern = object.__new__(PointPattern)
-    _fill(pattern, np.array(points, order="C"), window, unit or time_unit(window))
+    _fill(pattern, np.array(points, order="C"), window, unit or time_unit(window), types)
     return pattern
 
 
@@ -155,7 +205,9 @@ def as_lengths(value: object, name: str, pattern: PointPattern) -> Floats:
     return as_floats(value, name, duration(time_unit(pattern)), guess_unit=False)[0]
 
 
-def _fill(pattern: PointPattern, points: Floats, window: Window, unit: str | None) -> None:
+def _fill(
+    pattern: PointPattern, points: Floats, window: Window, unit: str | None, types: Typology | None
+) -> None:
     if len(strays := np.flatnonzero(~window.contains(points))):
         raise InputError(
             f"points must be finite, not masked, and lie in the window {window}; {len(strays)} of "
@@ -165,6 +217,7 @@ def _fill(pattern: PointPattern, points: Floats, window: Window, unit: str | Non
         )
     points.flags.writeable = False  # and a view of it cannot be made writeable again
     vars(pattern).update(points=points.view(), window=window, _unit=unit)
+    vars(pattern).update(types=types.spelled() if types else None, _typology=types)
 
 
 def _shaped(array: Floats, dim: int) -> Floats:
