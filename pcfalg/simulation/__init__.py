@@ -1,7 +1,8 @@
 """Samplers for the processes, and the tests that compare patterns with formulas.
 
 `genealogy` splits a process into independent lineages. Each is a root process (`ancestors`) and
-the `stages` that its points go through, which repeat one step of reproduction (`offspring`).
+the `stages` that its points go through, which repeat one step (`branching`): a matrix, by type, of
+ways to reproduce (`offspring`). Its means (`growth`) say what the ancestry of a point is like.
 `lineage` draws those of its points that fall in the `scene`, and `sampler` joins them.
 """
 

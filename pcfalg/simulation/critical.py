@@ -10,7 +10,8 @@ from pcfalg.algebra.atoms import atoms_in
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import ModelError
 from pcfalg.processes.reproduction import Generation
-from pcfalg.simulation.offspring import Reproduction
+from pcfalg.simulation.branching import Step
+from pcfalg.simulation.growth import Ancestry
 from pcfalg.simulation.scene import Scene, pilot
 from pcfalg.simulation.stages import Chain
 
@@ -21,7 +22,7 @@ Number = Callable[[sp.Expr], float]
 
 
 def burn_in(
-    generation: Generation, step: Reproduction, intensity: float, number: Number, scene: Scene
+    generation: Generation, step: Step, intensity: float, number: Number, scene: Scene
 ) -> int:
     """The number of generations after which g is within about `tol` of its limit.
 
@@ -58,11 +59,12 @@ def _variance_of_heirs(generation: Generation, number: Number) -> float:
     return number(marks.expect(square, []) if marks else square) - (1 - q) ** 2 + q * (1 - q)
 
 
-def _peak_density(step: Reproduction, steps: int, scene: Scene) -> float:
+def _peak_density(step: Step, steps: int, scene: Scene) -> float:
     """That of the gap between two independent walks."""
     scene.spend(2 * _TRIALS * steps, "use a smaller retention")
     ends, dim = np.zeros((2 * _TRIALS, scene.window.dim)), scene.window.dim
-    for _ in Chain(step, steps).climb(pilot(), ends, np.full(len(ends), steps)):
+    untyped = np.zeros(len(ends), np.intp)
+    for _ in Chain(step, steps).climb(pilot(), ends, Ancestry(untyped, untyped, untyped + steps)):
         pass
     radius = np.sort(np.linalg.norm(ends[::2] - ends[1::2], axis=1))[_NEAREST]
     return float(_NEAREST / _TRIALS / (DOUBLE.ball_volume(dim) * radius**dim))

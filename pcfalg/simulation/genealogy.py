@@ -13,7 +13,6 @@ from numpy.random import Generator
 from pcfalg import kernels
 from pcfalg.errors import ModelError
 from pcfalg.laws.draws import Lottery, Values
-from pcfalg.patterns.floats import Floats
 from pcfalg.processes.base import Poisson, Process, Superposition, Thinned
 from pcfalg.processes.chain import Equilibrium, Iterated, runs
 from pcfalg.processes.cox import Mixed, ShotNoiseGCox
@@ -27,9 +26,10 @@ from pcfalg.simulation.ancestors import (
     PermanentalRoot,
     PoissonRoot,
 )
+from pcfalg.simulation.branching import Branching
 from pcfalg.simulation.critical import burn_in
 from pcfalg.simulation.lineage import Lineage
-from pcfalg.simulation.offspring import Reproduction, ShotNoise
+from pcfalg.simulation.offspring import Cloud, Reproduction, ShotNoise
 from pcfalg.simulation.scene import Scene
 from pcfalg.simulation.stages import Cascade, Chain, Inflow
 from pcfalg.tape.tape import evaluate
@@ -48,9 +48,11 @@ class Fate:
     def number(self, value: sp.Expr) -> float:
         return float(value if value.is_Number else evaluate(value, self.values))
 
-    def step(self, generation: Generation) -> Reproduction:
+    def step(self, generation: Generation) -> Branching:
         survival, retention = self.number(generation.survival), self.number(generation.retention)
-        return Reproduction(generation.cluster, self.values, survival, retention)
+        return Branching(
+            {(0, 0): Reproduction(generation.cluster, self.values, survival, retention)}
+        )
 
     def through(self, stage: Chain) -> "Fate":
         return replace(self, stages=(stage, *self.stages))
@@ -70,7 +72,7 @@ class MixedLineage:
         self._copies = math.prod(map(len, self._ages))
         fate.scene.spend(1e4 * self._copies, "use a larger tol")
 
-    def sample(self, rng: Generator) -> Iterator[Floats]:
+    def sample(self, rng: Generator) -> Iterator[Cloud]:
         values = self._lottery.draw(rng, self._copies, self._fate.values)
         columns = [np.broadcast_to(column, self._copies).tolist() for column in values.values()]
         for ages, *row in zip(itertools.product(*self._ages), *columns, strict=True):
@@ -123,7 +125,7 @@ def _superposition(process: Superposition, fate: Fate) -> Lineages:
 @lineages.register
 def _thinned(process: Thinned, fate: Fate) -> Lineages:
     step = Reproduction(_CHILDLESS, fate.values, retention=fate.number(process.p))
-    return lineages(process.process, fate.through(Chain(step, 1)))
+    return lineages(process.process, fate.through(Chain(Branching({(0, 0): step}), 1)))
 
 
 @lineages.register
@@ -152,7 +154,7 @@ def _equilibrium(process: Equilibrium, fate: Fate) -> Lineages:
 
 @lineages.register
 def _hawkes(process: Hawkes, fate: Fate) -> Lineages:
-    cascade = Cascade(Reproduction(process.cluster, fate.values))
+    cascade = Cascade(Branching({(0, 0): Reproduction(process.cluster, fate.values)}))
     return lineages(process.immigrants, fate.through(cascade))
 
 
@@ -161,7 +163,7 @@ def _shot_noise(process: ShotNoiseGCox, fate: Fate) -> Lineages:
     alpha, tau = fate.number(process.alpha), fate.number(process.tau)
     step = ShotNoise(process.kernel, process.marks, fate.values, alpha, tau)
     centres = PoissonRoot(fate.number(process.intensity) / step.growth)
-    yield fate.through(Chain(step, 1)).lineage(centres)
+    yield fate.through(Chain(Branching({(0, 0): step}), 1)).lineage(centres)
 
 
 @lineages.register

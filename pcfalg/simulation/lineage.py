@@ -2,15 +2,17 @@
 
 Roots in a region around the window are drawn, and grown forwards. The families of all other roots
 are found backwards: typical points are scattered over the window, each is traced up to its root,
-and its family is kept with probability 1 / (the number of its members in the window).
+and its family is kept with probability 1 / (the number of its members in the window). With
+types, a typical point first draws its own, and that of its ancestor at the start of each stage.
 
 For Poisson roots this is exact whatever the region, which is then chosen for speed. Other roots
 lose their correlation outside it, so it is chosen to make that loss small.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +20,11 @@ from numpy.random import Generator
 
 from pcfalg.patterns.floats import Flags, Floats, Indices
 from pcfalg.simulation.ancestors import CorrelatedRoot, Draw, PoissonRoot
-from pcfalg.simulation.offspring import Cloud, Link
+from pcfalg.simulation.branching import Rung
+from pcfalg.simulation.growth import Ancestry, choose
+from pcfalg.simulation.offspring import Cloud
 from pcfalg.simulation.scene import Region, Scene, pilot
-from pcfalg.simulation.stages import Chain, Effort, Inflow
+from pcfalg.simulation.stages import Chain, Effort, Ends, Inflow
 
 _BATCH = 2**21
 _ROUND = 500
@@ -30,9 +34,9 @@ _ROUND = 500
 class Trail(NamedTuple):
     """The way up through one stage, from the typical points `tips`."""
 
-    tips: Floats
+    tips: Cloud
     depths: Indices
-    links: list[Link]
+    rungs: list[Rung]
 
 
 class Lineage:
@@ -42,21 +46,29 @@ class Lineage:
         self, root: PoissonRoot | CorrelatedRoot, stages: Sequence[Chain], scene: Scene
     ) -> None:
         self.root, self.stages, self.scene, self.view = root, stages, scene, scene.view
-        self.expected = math.prod(
-            (float(stage.gain) for stage in stages), start=root.intensity * self.view.volume
-        )
-        if not root.intensity or not all(stage.gain for stage in stages):
-            self.expected = 0
+        self._typed = any(stage.step.typed for stage in stages)
+        self._start = np.zeros(len(stages[0].gain) if stages else 1)
+        self._start[0] = root.intensity
+        self._flows: list[Floats] = []
+        """For each stage, the intensity at its end, by the types at its start and at its end."""
+        self._end = self._start
+        for stage in stages:
+            with np.errstate(over="ignore", invalid="ignore"):
+                flow = self._end[:, None] * stage.gain
+            flow[(self._end[:, None] == 0) | (stage.gain == 0)] = 0  # even beside an overflow
+            self._flows.append(flow)
+            self._end = flow.sum(axis=0)
+        self.expected = float(self._end.sum()) * self.view.volume
         self._longest = sum(stage.longest for stage in stages)
         scene.hold(self.expected, "points")
 
-    def sample(self, rng: Generator) -> Iterator[Floats]:
+    def sample(self, rng: Generator) -> Iterator[Cloud]:
         if not self.expected:
             return
         region, draw = self._plan
         if draw is not None:
-            points = self._grow(rng, draw, self.stages).points
-            yield points.compress(self.view.holds(points), axis=0) if self.stages else points
+            cloud = self._grow(rng, draw, self.stages)
+            yield cloud.where(self.view.holds(cloud.points)) if self.stages else cloud
         if self.stages:
             count, size = rng.poisson(self.expected), 1 + int(2 * _BATCH / (64 + self._longest))
             for start in range(0, count, size):
@@ -69,16 +81,18 @@ class Lineage:
         else:
             points = draw(rng)
             cloud = Cloud(points, np.zeros(len(points), np.int8))
+            cloud = cloud.typed(0) if self._typed else cloud
         for stage in stages[start:]:
             cloud = stage.grow(rng, cloud)
         return cloud
 
-    def _immigrate(self, rng: Generator, n: int, region: Region | None) -> Iterator[Floats]:
+    def _immigrate(self, rng: Generator, n: int, region: Region | None) -> Iterator[Cloud]:
         """The families, proposed by n typical points, whose roots were not grown forwards."""
         roots, trails = self.view.uniform(rng, n), list[Trail]()
-        for stage in reversed(self.stages):
-            tips, depths = roots.copy(), stage.depths(rng, n)
-            trails.insert(0, Trail(tips, depths, list(stage.climb(rng, roots, depths))))
+        for stage, ends in reversed(list(zip(self.stages, self._types(rng, n), strict=True))):
+            tips = Cloud(roots.copy(), np.arange(n), ends[1] if self._typed else None)
+            ancestry = Ancestry(*ends, stage.depths(rng, *ends))
+            trails.insert(0, Trail(tips, ancestry.depths, list(stage.climb(rng, roots, ancestry))))
         all_depths = [trail.depths for trail in trails]
         far = np.arange(n)
         if region is not None:
@@ -90,18 +104,26 @@ class Lineage:
             if len(batch):
                 yield self._families(rng, trails, np.bincount(batch, minlength=n) > 0)
 
-    def _families(self, rng: Generator, trails: list[Trail], chosen: Flags) -> Floats:
-        cloud = Cloud(np.empty((0, len(self.view.sides))), np.empty(0, np.intp))
+    def _families(self, rng: Generator, trails: list[Trail], chosen: Flags) -> Cloud:
+        cloud = trails[0].tips.emptied()
         for stage, trail in zip(self.stages, trails, strict=True):
-            tips = Cloud(trail.tips, np.arange(len(chosen))).where(chosen)
-            links = trail.links[: trail.depths[chosen].max()]
-            links = [link.where(chosen[link.parents.families]) for link in links]
-            cloud = stage.relatives(rng, cloud, links, trail.depths, tips)
+            tips = trail.tips.where(chosen)
+            rungs = [rung.among(chosen) for rung in trail.rungs[: trail.depths[chosen].max()]]
+            cloud = stage.relatives(rng, cloud, rungs, trail.depths, tips)
         cloud = Cloud.join([tips, cloud.where(self.view.holds(cloud.points))])
         sizes = np.bincount(cloud.families)
         kept = sizes > 0
         kept[kept] = rng.random(len(tips.points)) * sizes[kept] < 1
-        return cloud.where(kept[cloud.families]).points
+        return cloud.where(kept[cloud.families])
+
+    def _types(self, rng: Generator, n: int, last: int | None = None) -> list[Ends]:
+        """Those that n typical points pass through, stage by stage. `last` fixes their own."""
+        if not self._typed:
+            return [(np.zeros(n, np.intp),) * 2] * len(self.stages)
+        types = [choose(rng, np.tile(self._end, (n, 1))) if last is None else np.full(n, last)]
+        for flow in reversed(self._flows):
+            types.append(choose(rng, flow.T[types[-1]]))
+        return list(itertools.pairwise(reversed(types)))
 
     def _too_old(self, depths: Sequence[Indices]) -> Flags:
         pairs = zip(self.stages, depths, strict=True)
@@ -115,11 +137,11 @@ class Lineage:
             peak, draws = np.maximum(peak, kin), draws + more
         return peak, draws
 
-    def _shifts(self, rng: Generator, depths: Sequence[Indices]) -> Floats:
+    def _shifts(self, rng: Generator, ancestries: Sequence[Ancestry]) -> Floats:
         """The vectors from typical points to their roots."""
-        shifts = np.zeros((len(depths[0]), len(self.view.sides)))
-        for stage, depth in zip(self.stages, depths, strict=True):
-            for _ in stage.climb(rng, shifts, depth):
+        shifts = np.zeros((len(ancestries[0].depths), len(self.view.sides)))
+        for stage, ancestry in zip(self.stages, ancestries, strict=True):
+            for _ in stage.climb(rng, shifts, ancestry):
                 pass
         return shifts
 
@@ -132,11 +154,13 @@ class Lineage:
             return None, None
         self.scene.spend(self._longest * max(self.expected / 7, _ROUND), "use fewer generations")
         intensity = self.root.intensity
-        effort = Effort(intensity, peak=intensity, draws=intensity, rounds=1)
+        effort = Effort(self._start, peak=intensity, draws=intensity, rounds=1)
         for stage in self.stages:
             effort = stage.effort(effort)
         if isinstance(self.root, CorrelatedRoot):
-            region = self._faithful_region(self.root)
+            pairs = itertools.combinations_with_replacement(np.flatnonzero(self._end).tolist(), 2)
+            regions = [x for pair in pairs if (x := self._faithful_region(self.root, pair))]
+            region = reduce(Region.joined, regions) if regions else None
         else:
             region = self._cheapest_region(effort)
         if region is None:
@@ -149,13 +173,17 @@ class Lineage:
         if self.expected < 1:
             return None
         rng, n = pilot(), int(np.clip(self.expected, 128, 4096))
-        depths = [stage.depths(rng, n) for stage in self.stages]
+        ancestries = [
+            Ancestry(*ends, stage.depths(rng, *ends))
+            for stage, ends in zip(self.stages, self._types(rng, n), strict=True)
+        ]
+        depths = [ancestry.depths for ancestry in ancestries]
         costs = self._family_effort(depths)[1] * (self.expected / n)
         backwards, overhead = costs.sum(), effort.rounds * _ROUND
         self.scene.spend(min(backwards, effort.draws * self.view.volume + overhead))
         if backwards < effort.draws * self.view.volume + overhead:
             return None
-        shifts = self._shifts(rng, depths)
+        shifts = self._shifts(rng, ancestries)
         core = Region(np.median(shifts, axis=0), self.view.sides)
         gaps = core.gap(self.view.uniform(rng, n) + shifts)
         gaps[self._too_old(depths)] = np.inf
@@ -169,8 +197,8 @@ class Lineage:
         self.scene.spend(min(backwards, totals.min()))
         return core.padded(pads[totals.argmin()]) if totals.min() < backwards else None
 
-    def _faithful_region(self, root: CorrelatedRoot) -> Region | None:
-        """A region that holds both roots of all but a share `tol` of the correlated pairs.
+    def _faithful_region(self, root: CorrelatedRoot, types: tuple[int, int]) -> Region | None:
+        """A region with both roots of all but a share `tol` of the correlated pairs of `types`.
 
         A pair of points in the window counts with R² at the lag between their roots. Half the
         trials draw that lag, and half the second point: the one suits a short range, the other a
@@ -178,8 +206,9 @@ class Lineage:
         """
         rng, view, n = pilot(), self.view, math.ceil(10 / self.scene.tol)
         self.scene.spend(n * self._longest, "use a larger tol")
-        depths = [stage.paired_depths(rng, 2 * n) for stage in self.stages]
-        first, second = (self._shifts(rng, side) for side in zip(*depths, strict=True))
+        sides = zip(self.stages, *(self._types(rng, 2 * n, last) for last in types), strict=True)
+        ancestries = [stage.paired(rng, one, other) for stage, one, other in sides]
+        first, second = (self._shifts(rng, side) for side in zip(*ancestries, strict=True))
         points, others = view.uniform(rng, 2 * n), view.uniform(rng, n)
         near = np.nan_to_num(root.shape.sample(rng, n, root.dim), posinf=1e100, neginf=-1e100)
 

@@ -23,20 +23,28 @@ from pcfalg.tape.tape import evaluate, instance
 
 
 class Cloud(NamedTuple):
-    """Points, and the number of the family to which each belongs."""
+    """Points, the number of each one's family and, if the model has types, that of its type."""
 
     points: Floats
     families: Indices
+    types: Indices | None = None
 
     @staticmethod
     def join(clouds: Iterable["Cloud"]) -> "Cloud":
-        return Cloud(*map(np.concatenate, zip(*clouds, strict=True)))
+        points, families, types = zip(*clouds, strict=True)
+        joined = None if types[0] is None else np.concatenate(types)
+        return Cloud(np.concatenate(points), np.concatenate(families), joined)
 
     def where(self, chosen: Flags) -> "Cloud":
-        return Cloud(self.points.compress(chosen, axis=0), self.families[chosen])
+        types = None if self.types is None else self.types.compress(chosen)
+        return Cloud(self.points.compress(chosen, axis=0), self.families.compress(chosen), types)
 
-    def repeat(self, counts: Indices) -> "Cloud":
-        return Cloud(self.points.repeat(counts, axis=0), self.families.repeat(counts))
+    def emptied(self) -> "Cloud":
+        types = None if self.types is None else self.types[:0]
+        return Cloud(self.points[:0], self.families[:0], types)
+
+    def typed(self, code: int) -> "Cloud":
+        return Cloud(self.points, self.families, np.full(len(self.points), code))
 
 
 class Link(NamedTuple):
@@ -51,7 +59,7 @@ class Link(NamedTuple):
 
 
 class Reproduction:
-    """Each point leaves its surviving offspring and, if it is retained, itself."""
+    """For one pair of types: a point leaves its surviving offspring and, if retained, itself."""
 
     def __init__(
         self, cluster: Cluster, values: Values, survival: float = 1, retention: float = 0
@@ -112,7 +120,7 @@ class Reproduction:
     def _children(self, rng: Generator, parents: Cloud, sizes: Indices, values: Values) -> Cloud:
         if self._survival < 1:
             sizes = rng.binomial(sizes, self._survival)
-        children = parents.repeat(sizes)
+        children = Cloud(parents.points.repeat(sizes, axis=0), parents.families.repeat(sizes))
         if self._marked:
             values = select(values, np.arange(len(sizes)).repeat(sizes))
         n, dim = children.points.shape

@@ -79,7 +79,7 @@ class Sampler:
 
     def __call__(self, rng: Generator) -> PointPattern:
         window, parts = self.scene.window, _checked_lineages(self.process, self.scene)
-        pieces = [piece for part in parts for piece in part.sample(rng)]
+        pieces = [piece.points for part in parts for piece in part.sample(rng)]
         points = np.concatenate([np.empty((0, window.dim)), *pieces])
         for x, low, high in zip(points.T, window.lower, window.upper, strict=True):
             np.clip(x + low, low, high, out=x)  # against rounding only

@@ -31,6 +31,12 @@ class Region(NamedTuple):
     def padded(self, pad: float) -> "Region":
         return Region(self.lower - pad, self.sides + 2 * pad)
 
+    def joined(self, other: "Region") -> "Region":
+        """The smallest box that holds both."""
+        lower = np.minimum(self.lower, other.lower)
+        upper = np.maximum(self.lower + self.sides, other.lower + other.sides)
+        return Region(lower, upper - lower)
+
     def uniform(self, rng: Generator, n: int) -> Floats:
         return self.lower + self.sides * rng.random((n, len(self.sides)))
 

@@ -5,20 +5,24 @@ The depth of a point is the number of steps between it and its ancestor at the s
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
 
-from pcfalg.arithmetic.interface import Values
 from pcfalg.patterns.floats import Floats, Indices
-from pcfalg.simulation.offspring import Cloud, Link, Reproduction
+from pcfalg.simulation.branching import Rung, Step
+from pcfalg.simulation.growth import Ancestry, geometric, geometric_sum, power
+from pcfalg.simulation.offspring import Cloud
+
+Ends: TypeAlias = tuple[Indices, Indices]
+"""The types of typical points at the start of a stage, and at its end."""
 
 
 class Effort(NamedTuple):
     """The rough cost of growing forwards, for each unit of volume that holds ancestors."""
 
-    intensity: float
+    intensities: Floats
     peak: float
     draws: float
     rounds: float
@@ -30,23 +34,23 @@ class Chain:
     forgotten = False
     """Whether every point lies beyond the horizon."""
 
-    def __init__(self, step: Reproduction, n: float, horizon: float = math.inf) -> None:
+    def __init__(self, step: Step, n: float, horizon: float = math.inf) -> None:
         self.step, self.n = step, n
-        self.gain = _power(step.growth, n)
-        """The mean number of points that one point at the start leads to."""
+        self.gain = step.growth.power(n)
+        """The mean number of points of each type that one point at the start leads to."""
         self.longest = n
         """Roughly the greatest depth in a pattern."""
         self.horizon = horizon
         """The depth from which points are not grown forwards."""
         self.forgotten = n >= horizon
 
-    def depths(self, rng: Generator, n: int) -> Indices:
-        """Those of n typical points."""
-        return np.full(n, int(self.n))
+    def depths(self, rng: Generator, first: Indices, last: Indices) -> Indices:
+        """Those of typical points of the types `last`, whose ancestors have the types `first`."""
+        return np.full(len(first), int(self.n))
 
-    def paired_depths(self, rng: Generator, n: int) -> tuple[Indices, Indices]:
-        """Those of n typical pairs whose two ancestors belong to one pattern."""
-        return self.depths(rng, n), self.depths(rng, n)
+    def paired(self, rng: Generator, one: Ends, other: Ends) -> tuple[Ancestry, Ancestry]:
+        """The ancestries of typical pairs whose two ancestors belong to one pattern."""
+        return Ancestry(*one, self.depths(rng, *one)), Ancestry(*other, self.depths(rng, *other))
 
     def ages(self, share: float) -> range:
         """The numbers of the independent patterns that leave all but `share` of the points."""
@@ -63,47 +67,48 @@ class Chain:
             cloud = self.step.heirs(rng, cloud)
         return cloud
 
-    def climb(self, rng: Generator, points: Floats, depths: Indices) -> Iterator[Link]:
-        """Move typical points, in place, to their ancestors. Yields each link on the way up."""
-        line = Cloud(points, np.arange(len(points)))
+    def climb(self, rng: Generator, points: Floats, ancestry: Ancestry) -> Iterator[Rung]:
+        """Move typical points, in place, to their ancestors. Yields each rung on the way up."""
+        typed, depths = self.step.typed, ancestry.depths
+        line = Cloud(points, np.arange(len(points)), ancestry.last if typed else None)
         last = set(np.flatnonzero(np.bincount(depths)).tolist())
         for level in range(max(last, default=-1) + 1):
             if level in last:
                 arrived = depths[line.families] == level
-                if arrived.all() and len(arrived) == len(points):
+                if not typed and arrived.all() and len(arrived) == len(points):  # still in order
                     points[...] = line.points
                     return
                 points[line.families[arrived]] = line.points[arrived]
                 line = line.where(~arrived)
             if len(line.points):
-                link = self.step.ascend(rng, line)
-                yield link
-                line = link.parents
+                rung = self.step.ascend(rng, line, ancestry, level)
+                yield rung
+                line = rung.parents
 
     def relatives(
-        self, rng: Generator, earlier: Cloud, links: Sequence[Link], depths: Indices, tips: Cloud
+        self, rng: Generator, earlier: Cloud, rungs: Sequence[Rung], depths: Indices, tips: Cloud
     ) -> Cloud:
         """The relatives of the typical points `tips`, given those of their ancestors."""
-        cloud = earlier.where(np.zeros(len(earlier.points), bool))
-        for level in range(len(links), 0, -1):
+        cloud = earlier.emptied()
+        for level in range(len(rungs), 0, -1):
             if len(earlier.points):
                 cloud = Cloud.join([cloud, earlier.where(depths[earlier.families] == level)])
             cloud = Cloud.join(
-                [self.step.heirs(rng, cloud), self.step.siblings(rng, links[level - 1])]
+                [self.step.heirs(rng, cloud), self.step.siblings(rng, rungs[level - 1])]
             )
         return Cloud.join([cloud, earlier.where(depths[earlier.families] == 0)])
 
     def family_effort(self, kin: Floats, depths: Indices) -> tuple[Floats, Floats]:
         """Roughly how many relatives there are after the stage, and how many it draws."""
-        growth, brood = self.step.growth, self.step.brood
-        total = _geometric_sum(growth, depths)
-        after = kin * _power(growth, depths) + brood * total
-        return after, after + (kin + brood * _geometric_sum(1 / max(growth, 1), depths) / 2) * total
+        growth, brood = self.step.growth.rate(self.n), self.step.brood
+        total = geometric_sum(growth, depths)
+        after = kin * power(growth, depths) + brood * total
+        return after, after + (kin + brood * geometric_sum(1 / max(growth, 1), depths) / 2) * total
 
     def effort(self, before: Effort) -> Effort:
-        after = before.intensity * self.gain
-        draws = before.intensity * _geometric_sum(self.step.growth, self.n + 1)
-        return Effort(after, max(before.peak, after), before.draws + draws, before.rounds + self.n)
+        after = before.intensities @ self.gain
+        draws = before.draws + (before.intensities @ self.step.growth.total(self.n + 1)).sum()
+        return Effort(after, max(before.peak, after.sum()), draws, before.rounds + self.n)
 
 
 class Inflow(Chain):
@@ -113,27 +118,25 @@ class Inflow(Chain):
     that descend from one pattern.
     """
 
-    def __init__(self, step: Reproduction, n: float, tol: float) -> None:
+    def __init__(self, step: Step, n: float, tol: float) -> None:
         self.step, self.n = step, n
-        self.gain = _geometric_sum(step.growth, n)
-        self.longest, self.horizon = self._reach(1e-3), self._reach(math.sqrt(tol))
+        self.gain = step.growth.total(n)
+        self.longest = step.growth.reach(1e-3, n)
+        self.horizon = step.growth.reach(math.sqrt(tol), n)
 
-    def _reach(self, share: float) -> int:
-        """How many of the latest patterns leave all but `share` of the points."""
+    def depths(self, rng: Generator, first: Indices, last: Indices) -> Indices:
+        return self.step.growth.depths(rng, first, last, self.n)
+
+    def paired(self, rng: Generator, one: Ends, other: Ends) -> tuple[Ancestry, Ancestry]:
         growth = self.step.growth
-        if not 0 < growth < 1:
-            return int(self.n) if growth else 1
-        return int(min(self.n, math.ceil(math.log(share) / math.log(growth))))
-
-    def depths(self, rng: Generator, n: int) -> Indices:
-        return _geometric(rng, n, self.step.growth, self.n)
-
-    def paired_depths(self, rng: Generator, n: int) -> tuple[Indices, Indices]:
-        depths = _geometric(rng, n, self.step.growth**2, self.horizon)
-        return depths, depths
+        if self.step.typed:  # Two types may share no depth, so each takes its own.
+            depths = [growth.depths(rng, *ends, self.horizon) for ends in (one, other)]
+        else:
+            depths = [geometric(rng, len(one[0]), growth.radius**2, self.horizon)] * 2
+        return Ancestry(*one, depths[0]), Ancestry(*other, depths[1])
 
     def ages(self, share: float) -> range:
-        return range(self._reach(share))
+        return range(self.step.growth.reach(share, self.n))
 
     def cohort(self, age: int) -> Chain:
         return Chain(self.step, age, self.horizon)
@@ -145,23 +148,23 @@ class Inflow(Chain):
         return cloud
 
     def effort(self, before: Effort) -> Effort:
-        growth, after = self.step.growth, before.intensity * self.gain
-        draws = self.horizon * before.draws + after * _geometric_sum(
-            1 / max(growth, 1), self.horizon
-        )
-        return Effort(after, max(before.peak, after), draws, self.horizon * (before.rounds + 1))
+        growth, after = self.step.growth.rate(self.n), before.intensities @ self.gain
+        total, rounds = after.sum(), self.horizon * (before.rounds + 1)
+        draws = total * geometric_sum(1 / max(growth, 1), self.horizon)
+        return Effort(after, max(before.peak, total), self.horizon * before.draws + draws, rounds)
 
 
 class Cascade(Chain):
     """The points together with their descendants of every generation."""
 
-    def __init__(self, step: Reproduction) -> None:
+    def __init__(self, step: Step) -> None:
         self.step, self.n, self.horizon = step, math.inf, math.inf
-        self.gain = 1 / (1 - step.growth)
-        self.longest = 7 * self.gain
+        self.gain = step.growth.total(math.inf)
+        self._generations = 1 / (1 - step.growth.radius)
+        self.longest = 7 * self._generations
 
-    def depths(self, rng: Generator, n: int) -> Indices:
-        return _geometric(rng, n, self.step.growth, self.n)
+    def depths(self, rng: Generator, first: Indices, last: Indices) -> Indices:
+        return self.step.growth.depths(rng, first, last, self.n)
 
     def grow(self, rng: Generator, cloud: Cloud) -> Cloud:
         generations = [cloud]
@@ -170,38 +173,16 @@ class Cascade(Chain):
         return Cloud.join(generations)
 
     def relatives(
-        self, rng: Generator, earlier: Cloud, links: Sequence[Link], depths: Indices, tips: Cloud
+        self, rng: Generator, earlier: Cloud, rungs: Sequence[Rung], depths: Indices, tips: Cloud
     ) -> Cloud:
-        siblings = [self.step.siblings(rng, link) for link in links]
+        siblings = [self.step.siblings(rng, rung) for rung in rungs]
         founders = Cloud.join([earlier, self.step.heirs(rng, tips), *siblings])
-        return Cloud.join([self.grow(rng, founders), *(link.parents for link in links)])
+        return Cloud.join([self.grow(rng, founders), *(rung.parents for rung in rungs)])
 
     def family_effort(self, kin: Floats, depths: Indices) -> tuple[Floats, Floats]:
-        after = (kin + 1 + self.step.brood * depths) * self.gain + depths
+        after = (kin + 1 + self.step.brood * depths) * self.gain.sum(axis=1).max() + depths
         return after, after
 
     def effort(self, before: Effort) -> Effort:
-        after = before.intensity * self.gain
-        return Effort(
-            after, max(before.peak, after), before.draws + after, before.rounds + self.gain
-        )
-
-
-def _power(ratio: float, n: Values) -> Values:
-    with np.errstate(over="ignore"):
-        return np.float64(ratio) ** n
-
-
-def _geometric_sum(ratio: float, n: Values) -> Values:
-    """1 + ratio + ... + ratio**(n - 1)."""
-    return n * 1.0 if abs(ratio - 1) < 1e-12 else (1 - _power(ratio, n)) / (1 - ratio)
-
-
-def _geometric(rng: Generator, n: int, ratio: float, stop: float) -> Indices:
-    """n whole numbers j from 0 to below `stop`, with chances proportional to ratio**j."""
-    if ratio > 1:
-        return int(stop) - 1 - _geometric(rng, n, 1 / ratio, stop)
-    if ratio in (0, 1):
-        return rng.integers(int(stop) if ratio else 1, size=n)
-    rate = math.log(ratio)
-    return (np.log1p(rng.random(n) * math.expm1(stop * rate)) / rate).astype(np.intp)
+        after, rounds = before.intensities @ self.gain, before.rounds + self._generations
+        return Effort(after, max(before.peak, after.sum()), before.draws + after.sum(), rounds)
