@@ -15,6 +15,7 @@ from pcfalg.processes.base import Poisson, Stationary, Superposition
 from pcfalg.processes.chain import Equilibrium, Iterated, MaternCluster, Thomas
 from pcfalg.processes.cox import Mixed, ShotNoiseGCox
 from pcfalg.processes.hawkes import Hawkes
+from pcfalg.processes.multitype import Multitype
 from pcfalg.processes.reproduction import Cluster, Generation
 from pcfalg.processes.weighted import Determinantal, Permanental
 from pcfalg.reading.reader import read_points
@@ -36,6 +37,7 @@ __all__ = [
     "MaternCluster",
     "Mixed",
     "ModelError",
+    "Multitype",
     "NoClosedForm",
     "Permanental",
     "PointPattern",

@@ -1,19 +1,24 @@
 """All that a summary knows of a process: ρ, Γ = ρ²(g - 1), and for J its clusters."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeAlias, cast
 
 import sympy as sp
 
-from pcfalg.algebra.ring import Measure, measure
+from pcfalg.algebra.intensities import Row
+from pcfalg.algebra.matrices import Key, Matrix
+from pcfalg.algebra.ring import Measure, combine, zero
 from pcfalg.counts import Fixed
 from pcfalg.counts.base import Count
 from pcfalg.errors import NoClosedForm
-from pcfalg.expressions import Expression
 from pcfalg.kernels.mixture import Density
 from pcfalg.laws.marks import Marks
 from pcfalg.records.conditions import Condition
+from pcfalg.records.labels import Label, Type
 from pcfalg.records.node import Node
-from pcfalg.records.scalars import is_small
+from pcfalg.records.scalars import LONGEST, is_small
 
 GROWTH = "m gamma G"
 """The letters for βp + q."""
@@ -35,27 +40,54 @@ class Source(NamedTuple):
         return self._replace(intensity=self.intensity * p, survival=self.survival * p)
 
 
-class Moments(NamedTuple):
-    intensity: sp.Expr
-    covariance: Measure
+@dataclass(frozen=True)
+class Moments:
+    """ρ_a and Γ_ab, whose lag is the b point less the a point."""
+
+    intensities: Row
+    covariances: Matrix
+
+    @staticmethod
+    def without_types(intensity: sp.Expr, covariance: Measure) -> "Moments":
+        return Moments({None: intensity}, Matrix.diagonal({None: covariance}))
+
+    @cached_property
+    def intensity(self) -> sp.Expr:
+        """That of all points together."""
+        return sp.Add(*self.intensities.values())
+
+    @cached_property
+    def covariance(self) -> Measure:
+        entries = list(self.covariances.values())
+        return entries[0] if len(entries) == 1 else combine((sp.S.One, x) for x in entries)
+
+    def between(self, a: Key, b: Key) -> "Moments":
+        """Those for which Γ/ρ² is g_ab - 1."""
+        rho = self.intensities[a] if a == b else sp.sqrt(self.intensities[a] * self.intensities[b])
+        return Moments.without_types(rho, self.covariances.get((a, b), zero))
+
+
+Recurrence: TypeAlias = tuple[Matrix, Row, sp.Expr]
+"""The growth and the inflow of some steps, and their number."""
 
 
 class Style:
     """How a theorem is written. This style, which constructors use, writes everything out."""
 
+    closed = False
+    """Whether it is for a closed form."""
+
     def of(self, model: "Model") -> Moments:
-        return Moments(model.intensity, model._covariance)
+        return model._moments
 
-    def intensity(
-        self, value: sp.Expr, age: sp.Expr | None = None, shared: bool = False
-    ) -> sp.Expr:
-        """An intensity, perhaps of a numbered generation; `shared` if many terms will hold it."""
-        return value
+    def intensities(self, row: Row, age: sp.Expr | None = None, shared: bool = False) -> Row:
+        """Perhaps of a numbered generation; `shared` if many terms will hold them."""
+        return row
 
-    def recurrence(
-        self, start: sp.Expr, growth: sp.Expr, inflow: sp.Expr, n: sp.Expr
-    ) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
-        """n steps of ρ ↦ growth · ρ + inflow, in runs of a growth, an inflow and a length."""
+    def recurrence(self, start: Row, growth: Matrix, inflow: Row, n: sp.Expr) -> list[Recurrence]:
+        """n steps of ρ ↦ ρ · growth + inflow, in runs."""
+        if n.is_Integer and n <= LONGEST and growth.off_diagonal():
+            return [(growth, inflow, sp.S.One)] * n
         return [(growth, inflow, n)]
 
     def suggest(self, value: sp.Expr, letters: str, age: sp.Expr | None = None) -> None:
@@ -70,11 +102,12 @@ class Model(Node):
 
     dim: sp.Expr
     intensity: sp.Expr
-    _covariance: Measure
+    _moments: Moments
 
-    @property
-    def reduced_pcf(self) -> Expression:
-        raise NotImplementedError
+    @cached_property
+    def _reduced(self) -> Measure:
+        occupied(self).settle()
+        return over_square(self._moments.covariance, self.intensity)
 
     def _theorem(self, style: Style) -> Moments:
         """ρ and Γ from those of the ingredients."""
@@ -88,10 +121,50 @@ class Model(Node):
             "generation, without retention, on Poisson centres. Use pa.estimate.J on simulations."
         )
 
+    def _clusters_of(self, type: Label) -> list[Source]:
+        return Model._clusters(self)
+
+
+class Pair(Model):
+    """The pairs of an a point and a b point. The intensity is the geometric mean of theirs."""
+
+    process: Model
+    a: Label
+    b: Label
+
+    def __init__(self, process: Model, a: Label, b: Label) -> None:
+        self._init(process=process, a=a, b=b)
+        for key in (a, b):
+            name, advice = f"The intensity of {key!r}", "Without points there are no pairs."
+            self._require(Condition(name, intensities(process)[key], ">", advice=advice))
+        moments = self._theorem(PLAIN)
+        self._set(dim=process.dim, intensity=moments.intensity, _moments=moments)
+
+    def _theorem(self, style: Style) -> Moments:
+        return style.of(self.process).between(self.a, self.b)
+
+    def _repr(self, done: Mapping[Node, str]) -> str:
+        return done[self.process]
+
+
+def is_cross(model: Model) -> bool:
+    """Whether no point is of both ends of its pairs, so that Γ need not be even."""
+    return isinstance(model, Pair) and model.a != model.b
+
+
+def call(model: Model, method: str, text: str) -> str:
+    """How a summary is asked for, given the text of its process."""
+    return f"{text}.{method}({f'{model.a!r}, {model.b!r}' if isinstance(model, Pair) else ''})"
+
+
+def intensities(model: Model) -> dict[Type, sp.Expr]:
+    """ρ_a. Without types, the one key is None."""
+    return cast(dict[Type, sp.Expr], model._moments.intensities)
+
 
 def covariance(model: Model) -> Measure:
-    """Γ = ρ²(g - 1)."""
-    return model._covariance
+    """Γ = ρ²(g - 1), of all points together."""
+    return model._moments.covariance
 
 
 def theorem(model: Model, style: Style) -> Moments:
@@ -100,7 +173,12 @@ def theorem(model: Model, style: Style) -> Moments:
 
 def reduced(model: Model) -> Measure:
     """g - 1."""
-    return measure(model.reduced_pcf)
+    return model._reduced
+
+
+def evened(model: Model, lags: Measure) -> Measure:
+    """A measure of its lags, made even. Nothing changes in a mean over directions."""
+    return (lags + ~lags) / 2 if is_cross(model) and model.dim == 1 else lags
 
 
 def over_square(covariance: Measure, intensity: sp.Expr) -> Measure:
@@ -109,9 +187,9 @@ def over_square(covariance: Measure, intensity: sp.Expr) -> Measure:
     return covariance / (sp.factor_terms(intensity) if common else intensity) ** 2
 
 
-def clusters(model: Model) -> list[Source]:
-    """The independent Poisson cluster processes of which it is the union."""
-    return model._clusters()
+def clusters(model: Model, type: Type = None) -> list[Source]:
+    """The independent Poisson cluster processes of which it, or one of its types, is the union."""
+    return model._clusters() if type is None else model._clusters_of(type)
 
 
 def occupied(model: Model) -> Condition:

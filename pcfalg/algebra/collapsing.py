@@ -88,7 +88,7 @@ class SingleSums:
         """A single sum from 1, by a shift or by taking its first term out. A plain term is kept."""
         if not term.ranges:
             self._add(term.coefficient, convolve(term.powers.items()))
-        if len(term.ranges) != 1:
+        if len(term.ranges) != 1 or not term.ranges[0][1].is_Integer:
             return [term] if term.ranges else []
         old, first, last = term.ranges[0]
         j, shift = index("j"), first - 1

@@ -12,6 +12,7 @@ from pcfalg.algebra.collapsing import SingleSums
 from pcfalg.algebra.expansion import MAX_TERMS, distribute
 from pcfalg.algebra.geometric import Geometric
 from pcfalg.algebra.monomials import Indexed, Powers, index, joined
+from pcfalg.algebra.recurrences import Summed
 from pcfalg.algebra.ring import (
     Alias,
     Convolution,
@@ -25,7 +26,7 @@ from pcfalg.algebra.ring import (
     zero,
 )
 from pcfalg.records.graph import fold
-from pcfalg.records.node import Node
+from pcfalg.records.node import Node, substituted
 
 _UNIT = Indexed(sp.S.One, {})
 
@@ -112,24 +113,28 @@ def _products(start: Indexed, sums: list[list[Indexed]]) -> list[Indexed]:
 
 def _raised(factor: Measure, power: sp.Expr, collapsed: bool) -> list[Indexed]:
     """factor**power, for an atom of an expansion."""
+    if isinstance(factor, Summed):  # with an index of its own for each use
+        (old, first, last), new = factor.limits, index("i")
+        terms = indexed(substituted(factor.body, {old: new}), collapsed)
+        return [Indexed(sp.S.One, {}, ((new, first, last),)) * term for term in terms]
     if isinstance(factor, Geometric | Series) and power.is_Integer:
         if collapsed and (sums := SingleSums()).takes(sp.S.One, {}, ((factor, power),)):
             return sums.with_terms([])
         copies = [_summed(factor, collapsed) for _ in range(power)]
         return _products(_UNIT, copies)
-    terms = parts(distribute(factor, MAX_TERMS))
-    if any(isinstance(atom, Geometric) for _, part in terms for atom, _ in factors(part)):
+    scaled = parts(distribute(factor, MAX_TERMS))
+    if any(isinstance(atom, Geometric) for _, part in scaled for atom, _ in factors(part)):
         return [Indexed(sp.S.One, {factor: power})]
     result, left = _UNIT, power
-    for number, (coefficient, part) in enumerate(terms, 1):
-        taken = left if number == len(terms) else index("k")
+    for number, (coefficient, part) in enumerate(scaled, 1):
+        taken = left if number == len(scaled) else index("k")
         ranges = () if taken is left else ((taken, sp.S.Zero, left),)
         choose = 1 if taken is left else sp.binomial(left, taken, evaluate=False)
         result *= Indexed(
             choose * coefficient**taken, joined({}, dict(factors(part)), taken), ranges
         )
         left -= taken
-    return [result] if terms else [Indexed(sp.KroneckerDelta(power, 0), {})]
+    return [result] if scaled else [Indexed(sp.KroneckerDelta(power, 0), {})]
 
 
 def _summed(series: Geometric | Series, collapsed: bool) -> list[Indexed]:

@@ -14,6 +14,7 @@ from pcfalg.evaluation.arguments import number, real_array, spread
 from pcfalg.evaluation.compiled import CompiledQuantity
 from pcfalg.evaluation.precision import Report, to_tolerance
 from pcfalg.evaluation.quantities import Quantity
+from pcfalg.models import is_cross
 from pcfalg.records.lock import SYMPY
 from pcfalg.records.scalars import Scalar, is_scalar
 
@@ -43,10 +44,15 @@ class Evaluator:
         self._at_distances = CompiledQuantity(quantity, self._symbols)
 
     @cached_property
-    def _at_lags(self) -> CompiledQuantity | None:
-        if all(kernel.isotropic for kernel in atoms_in(self._quantity.process)):
-            return None
-        return CompiledQuantity(self._quantity, self._symbols, lags=True)
+    def _at_lags(self) -> list[CompiledQuantity]:
+        """Its real part and any imaginary one; none if the direction does not matter."""
+        process = self._quantity.process
+        kernels = atoms_in(process)
+        if is_cross(process) and not all(kernel.even for kernel in kernels):
+            parts = [self._quantity, self._quantity.imaginary()]
+        else:
+            parts = [self._quantity] * (process.dim != 1 and not all(x.isotropic for x in kernels))
+        return [CompiledQuantity(part, self._symbols, lags=True) for part in parts if part]
 
     def __reduce__(self) -> tuple[type["Evaluator"], tuple[Quantity, tuple[sp.Symbol, ...], float]]:
         return Evaluator, (self._quantity, self._symbols, self._tol)
@@ -74,6 +80,8 @@ class Evaluator:
     def at(self, lags: ArrayLike, *values: Scalar) -> Array:
         """The values at vectors, `lags` of shape (..., d), for a PCF or a spectrum.
 
+        A cross spectrum is complex there, if some kernel is not even.
+
         >>> pa.Thomas(25, 4, 0.04).pcf().lambdify().at([0.06, 0.08]).round(4)
         np.float64(1.417)
         """
@@ -85,9 +93,11 @@ class Evaluator:
             return spread(self.at(np.ma.getdata(lags)[shown], *values), shown)
         if lags.shape[-1:] != (dim,) or not np.isfinite(lags).all():
             raise InputError(f"lags must be finite and of shape (..., {dim}); got {lags!r}.")
-        if dim == 1 or self._at_lags is None:
+        if not self._at_lags:
             return self(np.hypot.reduce(np.abs(lags), axis=-1), *values)
-        return self._run(self._at_lags, lags.reshape(-1, dim), lags.shape[:-1], values).values
+        flat, shape = lags.reshape(-1, dim), lags.shape[:-1]
+        real, *imaginary = (self._run(part, flat, shape, values).values for part in self._at_lags)
+        return real + 1j * imaginary[0] if imaginary else real
 
     def _run(
         self,

@@ -6,11 +6,12 @@ from functools import partial
 
 from pcfalg.algebra.atoms import Atom, atoms_in
 from pcfalg.algebra.expectation import Expectation
+from pcfalg.algebra.forms import Entry, Form, Table
 from pcfalg.algebra.geometric import Geometric
 from pcfalg.algebra.ring import Alias, Combination, Convolution, Delta, Measure, operands
 from pcfalg.arithmetic.interface import Array, Real, Values
 from pcfalg.errors import AccuracyError
-from pcfalg.evaluation import operations
+from pcfalg.evaluation import operations, stacks
 from pcfalg.evaluation.operations import Binding, Bound, Operation, Pair, Reader, Site
 from pcfalg.inversion.base import TOO_HARD, Anisotropic, Edged, Transform
 from pcfalg.inversion.waves import Waves
@@ -200,6 +201,9 @@ _OPERATIONS: dict[type[Measure], Callable[..., Operation]] = {
     Convolution: operations.Product,
     Geometric: operations.Series,
     Expectation: _Mean,
+    Table: stacks.Tabulation,
+    Form: stacks.MatrixOperation,
+    Entry: stacks.Selection,
 }
 
 

@@ -7,10 +7,20 @@ import sympy as sp
 
 from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.errors import ModelError
-from pcfalg.evaluation.routes import PairRoute, Route, SpectrumRoute
+from pcfalg.evaluation.routes import PairRoute, Part, Route, SpectrumRoute
 from pcfalg.evaluation.voids import VoidRoute
 from pcfalg.inversion.base import Estimate, Function
-from pcfalg.models import Model, Source, clusters, covariance, occupied, reduced
+from pcfalg.models import (
+    Model,
+    Source,
+    call,
+    clusters,
+    covariance,
+    evened,
+    is_cross,
+    occupied,
+    reduced,
+)
 from pcfalg.records import scalars
 from pcfalg.records.lock import SYMPY
 from pcfalg.tape.tape import Tape
@@ -32,7 +42,7 @@ class Quantity:
             self.free_symbols: frozenset[sp.Symbol] = self._symbols() | process.dim.free_symbols
 
     def __repr__(self) -> str:
-        return f"{self.process!r}.{self.method}()"
+        return call(self.process, self.method, repr(self.process))
 
     def __reduce__(self) -> tuple[type["Quantity"], tuple[Model]]:
         return type(self), (self.process,)
@@ -40,6 +50,10 @@ class Quantity:
     def of(self, process: Model) -> "Quantity":
         """The same quantity of another process."""
         return type(self)(process)
+
+    def imaginary(self) -> "Quantity | None":
+        """Its imaginary part at vectors, if it can have one."""
+        return None
 
     def _symbols(self) -> frozenset[sp.Symbol]:
         """Those of the process that do not drop out, as the mean cluster size does of g."""
@@ -62,7 +76,13 @@ class PairCorrelation(Quantity):
     method, directional = "pcf", True
 
     def route(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Route:
-        return PairRoute(reduced(self.process), "at" if lags else "density", tape, dim, max_terms)
+        if lags:
+            return PairRoute(
+                reduced(self.process), "at", tape, dim, max_terms, is_cross(self.process)
+            )
+        return PairRoute(
+            evened(self.process, reduced(self.process)), "density", tape, dim, max_terms
+        )
 
 
 class K(Quantity):
@@ -108,10 +128,25 @@ class Spectrum(Quantity):
 
     def route(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Route:
         scaled = covariance(self.process) / self.process.intensity
-        return SpectrumRoute(scaled, lags, tape, dim)
+        return SpectrumRoute(scaled, lags, tape, dim, self._part)
+
+    @property
+    def _part(self) -> Part:
+        return "real" if is_cross(self.process) else "whole"
+
+    def imaginary(self) -> Quantity:
+        return _Quadrature(self.process)
 
     def poisson(self, xp: Numeric, r: Array, dim: int, intensity: Real) -> Real:
         return intensity
+
+
+class _Quadrature(Spectrum):
+    """The imaginary part of a cross spectrum."""
+
+    @property
+    def _part(self) -> Part:
+        return "imaginary"
 
 
 class J(Quantity):

@@ -5,6 +5,7 @@ A route gives the quantity divided by its value for a Poisson process, with an e
 
 import math
 from functools import partial
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from pcfalg.inversion.base import BeyondFloats, Estimate, Function, converge
 from pcfalg.inversion.inverse import Inverse
 from pcfalg.records.node import descendants
 from pcfalg.tape.tape import Scalars, Tape
+
+Part: TypeAlias = Literal["whole", "real", "imaginary"]
 
 
 class Route:
@@ -43,14 +46,21 @@ class Route:
 class PairRoute(Route):
     """1 + h, read as its "density" g, its "mean" K / (volume of the ball), or "at" lags.
 
-    The terms that have a closed form are evaluated by it, and the rest is inverted.
+    The terms that have a closed form are evaluated by it, and the rest is inverted. h is even
+    unless it is `signed`.
     """
 
     def __init__(
-        self, reduced: Measure, reading: Reading, tape: Tape, dim: int, max_terms: int
+        self,
+        reduced: Measure,
+        reading: Reading,
+        tape: Tape,
+        dim: int,
+        max_terms: int,
+        signed: bool = False,
     ) -> None:
         constant, function = split_constant(reduced)
-        self.level, self.reading = tape.add(1 + constant), reading
+        self.level, self.reading, self.signed = tape.add(1 + constant), reading, signed
         self.terms, rest = separate(function, reading, tape, dim, max_terms)
         self.rest = None if rest == zero else FourierFormula(rest, tape, dim)
         self.name = "closed form"
@@ -94,18 +104,19 @@ class PairRoute(Route):
 
     def _inverse(self, transform: FourierTransform, goal: float) -> Function:
         if self.reading == "at":
-            return Inverse(transform, goal).at
+            return partial(Inverse(transform, goal).at, signed=self.signed)
         transform.scale_out()
         inverse, unit = Inverse(transform, goal, self.reading == "mean"), transform.unit
         return inverse if unit == 1 else lambda r: inverse(np.minimum(r / unit, 1e200))
 
 
 class SpectrumRoute(Route):
-    """1 + ρ ĥ, as a mean over directions or at `vectors`."""
+    """1 + ρ ĥ, as a mean over directions or at `vectors`. Between types, one part of ρ ĥ."""
 
     name = "Fourier transform"
 
-    def __init__(self, scaled: Measure, vectors: bool, tape: Tape, dim: int) -> None:
+    def __init__(self, scaled: Measure, vectors: bool, tape: Tape, dim: int, part: Part) -> None:
+        self.part = part
         function = split_constant(scaled)[1]
         self.formula, self.vectors = FourierFormula(function, tape, dim), vectors
         self.critical = any(isinstance(x, Geometric) and x.critical for x in descendants(function))
@@ -130,7 +141,12 @@ class SpectrumRoute(Route):
         origin, k = k == 0, np.where(k == 0, xp.number(1e-100) / transform.lengths[1], k)
         if self.vectors:
             vectors = np.where(origin[:, None], k[:, None], points)
-            value = xp.real(transform.directed(k, list(vectors.T))) + 0 * k
+            value = (
+                transform.directed(k, list(vectors.T)) if transform.dim > 1 else transform.radial(k)
+            )
+            if self.part == "imaginary":
+                value = value * -1j * (np.sign(points[:, 0]) if transform.dim == 1 else 1)
+            value = xp.real(value) + 0 * k
         else:
             value = xp.real(transform.radial(k)) + 0 * k
             if not transform.isotropic:
@@ -138,4 +154,6 @@ class SpectrumRoute(Route):
                 value[order] += directions.mean(transform, k[order], 0 * k + goal / 10)
         if self.critical:
             value = np.where(origin & (value > 0), xp.inf, value)
-        return Estimate(value + 1, (abs(value) + 1) * ((4 + transform.ulps) * xp.eps))
+        return Estimate(
+            value + int(self.part == "whole"), (abs(value) + 1) * ((4 + transform.ulps) * xp.eps)
+        )

@@ -25,7 +25,7 @@ def _remainder(transform: Transform, k: Array, directions: list[Array]) -> Array
     """The terms that depend on the direction: a row for each k, a column for each direction."""
     column = k[:, None]
     whole = transform.directed(column, [column * x for x in directions])
-    return transform.xp.real(whole - transform.radial(column)) + 0 * directions[0]
+    return whole - transform.radial(column) + 0 * directions[0]
 
 
 def mean(transform: Transform, k: Array, slack: Array) -> Array:
@@ -33,7 +33,7 @@ def mean(transform: Transform, k: Array, slack: Array) -> Array:
     sphere = SphereMean(transform.xp, transform.dim, transform.anisotropic())
 
     def integrand(k: Array, directions: list[Array], weights: Array) -> Array:
-        return _remainder(transform, k, directions) @ weights
+        return transform.xp.real(_remainder(transform, k, directions)) @ weights
 
     spans = chunks(len(k), 32)
     return np.concatenate([sphere(partial(integrand, k[x]), slack[x], 1024) for x in spans])
@@ -46,19 +46,25 @@ def mean_to_invert(transform: Transform, goal: float, k: Array) -> Array:
 
 def _beats(
     transform: Transform,
+    signed: bool,
     k: Array,
     lags: Array,
     steps: Array,
     directions: list[Array],
     weights: Array,
 ) -> Array:
-    """For each lag, the sum of step × weight × transform × cos(k direction·lag)."""
-    spectrum = _remainder(transform, k, directions) * weights
-    waves = transform.xp.cos(k[:, None, None] * (lags @ np.array(directions)))
-    return ((waves @ spectrum[:, :, None])[:, :, 0] * steps).sum(0)
+    """For each lag, the real part of the sum of step × weight × transform × exp(-ik·lag)."""
+    xp, spectrum = transform.xp, (_remainder(transform, k, directions) * weights)[:, :, None]
+    phases = k[:, None, None] * (lags @ np.array(directions))
+    sums = xp.cos(phases) @ xp.real(spectrum)
+    if signed:
+        sums = sums + xp.sin(phases) @ xp.real(spectrum * -1j)
+    return (sums[:, :, 0] * steps).sum(0)
 
 
-def at_lags(transform: Transform, lags: Array, resolution: int, goal: float) -> Estimate:
+def at_lags(
+    transform: Transform, lags: Array, resolution: int, goal: float, signed: bool
+) -> Estimate:
     """The inverse, at vectors, of the terms that depend on the direction."""
     xp, dim = transform.xp, transform.dim
     grid, cut = grid_for(xp, dim, resolution, goal), window(xp)
@@ -70,7 +76,7 @@ def at_lags(transform: Transform, lags: Array, resolution: int, goal: float) -> 
     k = grid.nodes(first, first + len(terms))
     value = distances * 0
     # Where k is too low for any lag to tell directions apart, the mean over them is enough.
-    blur = np.cumsum(abs(terms) * (k * distances.max()) ** 2)
+    blur = np.cumsum(abs(terms) * (k * max(distances.max(), signed * transform.lengths[1])) ** 2)
     low = int(np.searchsorted(blur, goal / 100))
     for rows in chunks(len(lags), 128):
         sphere = SphereMean(xp, dim)
@@ -81,7 +87,9 @@ def at_lags(transform: Transform, lags: Array, resolution: int, goal: float) -> 
             steps = (part**dim * grid.step)[:, None] * damping
             active = np.flatnonzero(steps[0] > xp.eps * part[0] ** dim * grid.step)
             if len(active):
-                integrand = partial(_beats, transform, part, lags[rows][active], steps[:, active])
+                integrand = partial(
+                    _beats, transform, signed, part, lags[rows][active], steps[:, active]
+                )
                 slack = goal / 30 + 100 * xp.eps * abs(terms[low:][span]).sum()
                 value[rows][active] += sphere(integrand, slack, 4096 // len(active) + 16)
     return Estimate(value, (16 + transform.ulps) * xp.eps * size + 0 * value)

@@ -4,13 +4,29 @@ import math
 from contextlib import suppress
 from functools import cached_property, partial
 
-from pcfalg.arithmetic.interface import Array
+import numpy as np
+
+from pcfalg.arithmetic.interface import Array, Real
 from pcfalg.inversion import directions
 from pcfalg.inversion.base import Estimate, Radial, Transform, converge, total
 from pcfalg.inversion.filter import filtered
 from pcfalg.inversion.grid import grid_for
 from pcfalg.inversion.regimes import Regimes
 from pcfalg.inversion.waves import TooManyWaves
+
+
+class _OddPart(Transform):
+    """2π reach Im ĥ(k) / k. Its inverse in space is the odd part of h on the line, × reach / x."""
+
+    def __init__(self, whole: Transform, reach: Real) -> None:
+        self.whole, self.reach, self.dim = whole, reach, 3
+        self.xp, self.lengths, self.ulps = whole.xp, whole.lengths, whole.ulps
+
+    def radial(self, k: Array) -> Array:
+        return self.xp.real(self.whole.radial(k) * -1j) / k * (2 * self.xp.pi * self.reach)
+
+    def refined(self, resolution: int) -> Transform:
+        return _OddPart(self.whole.refined(resolution), self.reach)
 
 
 class Inverse:
@@ -28,17 +44,30 @@ class Inverse:
             return self._isotropic(r)
         return total([self._isotropic(r), converge(self._anisotropic, r, self.goal, 512)])
 
-    def at(self, lags: Array) -> Estimate:
-        """h itself, at the rows of `lags`."""
+    def at(self, lags: Array, signed: bool = False) -> Estimate:
+        """h itself, at the rows of `lags`. It is taken to be even, unless it is `signed`."""
         isotropic = self._isotropic(self.transform.xp.sqrt((lags * lags).sum(1)))
+        if signed and self.transform.dim == 1:
+            return total([isotropic, self._odd(lags[:, 0])])
         if self.transform.isotropic:
             return isotropic
 
         def remainder(resolution: int, lags: Array) -> Estimate:
             transform = self.transform.refined(resolution)
-            return directions.at_lags(transform, lags, resolution, self.goal)
+            return directions.at_lags(transform, lags, resolution, self.goal, signed)
 
         return total([isotropic, converge(remainder, lags, self.goal)])
+
+    def _odd(self, x: Array) -> Estimate:
+        """The odd part on the line. At 0 it is the limit from the right."""
+        x = np.where(x == 0, self.transform.xp.eps * self.transform.lengths[0], x)
+        value, error, decades = 0 * x, 0 * x, np.log10(abs(x).astype(float)) // 3
+        for decade in np.unique(decades):
+            band = x[here := decades == decade]
+            reach = abs(band).max()
+            found = Inverse(_OddPart(self.transform, reach), self.goal)(abs(band))
+            value[here], error[here] = found.value * band / reach, found.error * abs(band) / reach
+        return Estimate(value, error)
 
     @cached_property
     def _regimes(self) -> Regimes:

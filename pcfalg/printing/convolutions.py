@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from functools import singledispatch
+from functools import partial, singledispatch
 
 import sympy as sp
 
 from pcfalg.algebra.atoms import Atom
 from pcfalg.algebra.expectation import Expectation
+from pcfalg.algebra.forms import Entry
 from pcfalg.algebra.geometric import Geometric
 from pcfalg.algebra.monomials import named
 from pcfalg.algebra.ring import (
@@ -23,8 +24,9 @@ from pcfalg.algebra.ring import (
     parts,
 )
 from pcfalg.algebra.series import Series, indexed
+from pcfalg.printing.equations import Sheet
 from pcfalg.printing.letters import letter
-from pcfalg.printing.linebreaks import broken
+from pcfalg.printing.matrix_forms import MatrixForms
 from pcfalg.printing.typeset import Printer, as_factor, bracketed, is_sum, join, sum_sign
 from pcfalg.printing.widths import PAGE, outline, width
 from pcfalg.records.graph import fold, postorder
@@ -35,12 +37,13 @@ Done = dict[Measure, str]
 
 
 def measure_latex(expression: Measure) -> str:
-    return broken(convolution_form(expression, Printer(expression.free_symbols)))
+    sheet = Sheet(expression.free_symbols, abridges=False)
+    return sheet.expression(convolution_form(expression, sheet.printer))
 
 
 def convolution_form(expression: Measure, printer: Printer) -> str:
     def below(node: Measure) -> tuple[Measure, ...]:
-        return () if isinstance(node, Series) else operands(node)
+        return () if isinstance(node, Series | Entry) else operands(node)
 
     nodes = list(postorder([expression], below))
     uses = Counter(x for node in nodes for x in below(node))
@@ -92,6 +95,11 @@ def _(node: Atom, done: Done, printer: Printer) -> str:
 @_tex.register
 def _(node: Alias, done: Done, printer: Printer) -> str:
     return done[node.source]
+
+
+@_tex.register
+def _(node: Entry, done: Done, printer: Printer) -> str:
+    return MatrixForms(printer, partial(convolution_form, printer=printer)).entry(node)
 
 
 @_tex.register

@@ -21,8 +21,8 @@ def displayed(text: str) -> str:
 class Sheet:
     """Sets one equation, and collects the definitions that its texts need."""
 
-    def __init__(self, symbols: Iterable[sp.Symbol]) -> None:
-        self.printer = Printer(symbols, abridges=True)
+    def __init__(self, symbols: Iterable[sp.Symbol], abridges: bool = True) -> None:
+        self.printer = Printer(symbols, abridges)
         self._assuming: Sequence[sp.Expr] = ()
 
     def define(self, where: Mapping[sp.Symbol, sp.Expr], assuming: Sequence[sp.Expr]) -> None:
@@ -41,6 +41,10 @@ class Sheet:
             name = self.printer.doprint(Shape(*formula.shape.variables))
             self.printer.definitions[name] = self.printer.doprint(formula.shape.expr)
         return self.equation(left, self.printer.in_order(formula.expression))
+
+    def expression(self, text: str) -> str:
+        rows = [f"&{row}" for row in lines(text, PAGE)] + self._notes(PAGE)
+        return aligned(rows) if rows[1:] else text
 
     def equation(self, left: str, right: str) -> str:
         room = PAGE - width(f"{left} = ")
@@ -73,6 +77,7 @@ class Sheet:
             for word, items in (("where", where), ("assuming", assuming))
             if items
         ]
+        blocks += [[rf"\text{{{remark}}}"] for remark in printer.remarks]
         for block in blocks[:-1]:
             block[-1] += ","
         return [f"&{row}" for block in blocks for row in block]

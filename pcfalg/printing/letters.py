@@ -37,6 +37,15 @@ def letter(name: str) -> str:
     return _joined(_word(base, "mathit"), below and f"_{{{','.join(below)}}}", above, primes)
 
 
+def subscript(*types: object) -> str:
+    """Types, as they stand under a letter."""
+    words = (re.sub(r"[^\x00-\x7f]", _in_ascii, str(x)) for x in types)
+    escaped = ((x, "".join(_ESCAPES.get(sign, sign) for sign in x)) for x in words)
+    return ",".join(
+        _word(x, "mathrm") if x.isalnum() else rf"\text{{{safe}}}" for x, safe in escaped
+    )
+
+
 def _joined(base: str, subscript: object, superscript: str | None, primes: str) -> str:
     text = base + str(subscript or "")
     if superscript:  # in brackets, so that it is no power

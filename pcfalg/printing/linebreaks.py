@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from pcfalg.printing.widths import PAGE, closes, opens, pieces
+from pcfalg.printing.widths import closes, opens, pieces
 
 _SIGNS = {"+": 0.0, "-": 0.0, "*": 1.0, r"\cdot": 1.5}
 """What it costs to start a line at each. A factor without a sign costs as much as the last."""
@@ -25,12 +25,6 @@ _BINDS = {
     r"\tilde",
 }
 _INDENT = 34.0
-
-
-def broken(text: str) -> str:
-    """`text`, in an `aligned` environment if one line is too short."""
-    rows = lines(text, PAGE)
-    return aligned([f"&{row}" for row in rows]) if rows[1:] else text
 
 
 def aligned(rows: list[str]) -> str:

@@ -69,6 +69,7 @@ class Printer(LatexPrinter):
         self.abridges = abridges
         """Whether the formula will have "where" lines."""
         self.definitions: dict[str, str] = {}
+        self.remarks: dict[str, None] = {}
         self._names: dict[object, str] = {}
         self._taken = set(map(_look, _RESERVED))
         self._printed: dict[sp.Basic, str] = {}

@@ -3,21 +3,25 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import sympy as sp
 
 from pcfalg import kernels
 from pcfalg.algebra.atoms import atoms_in
-from pcfalg.algebra.geometric import geometric, intensity_after
-from pcfalg.algebra.ring import Measure, zero
+from pcfalg.algebra.forms import Sealed
+from pcfalg.algebra.intensities import Row, balance
+from pcfalg.algebra.matrices import Matrix, as_row
 from pcfalg.algebra.transform import dimension
 from pcfalg.errors import LimitError, ModelError
 from pcfalg.kernels.mixture import density
 from pcfalg.models import GROWTH, PLAIN, Moments, Source, Style, clusters
 from pcfalg.processes.base import Poisson, Process, common_dimension, process
 from pcfalg.processes.parts import Chain, Parts
-from pcfalg.processes.reproduction import Cluster, Generation, Step, brood, step_of
+from pcfalg.processes.reproduction import Cluster, Generation, heredity, types_of, without_types
+from pcfalg.processes.steps import Run, Step
 from pcfalg.records.conditions import Condition, as_whole, nonnegative, positive, whole
+from pcfalg.records.labels import Lookup, Type
 from pcfalg.records.scalars import Scalar, scalar
 
 
@@ -35,9 +39,18 @@ def _check_size(growth: sp.Expr, n: sp.Expr) -> None:
         )
 
 
-def _suggest(generation: Generation, style: Style, age: sp.Expr | None) -> None:
-    style.suggest(brood(generation.cluster).size * generation.survival, "B b", age)
-    style.suggest(step_of(generation).growth, GROWTH, age)
+_NO_NOISE = Moments({}, Matrix())
+
+
+def _noise(generation: Generation, style: Style) -> Moments:
+    return style.of(generation.noise) if generation.noise else _NO_NOISE
+
+
+def _suggest(generation: Generation, step: Step, style: Style, age: sp.Expr | None) -> None:
+    if isinstance(generation.cluster, Cluster) and len(step.types) == 1 and step.growth:
+        (growth,), rules = step.growth.values(), heredity(generation, step.types)
+        style.suggest(growth - rules.retention[step.types[0]], "B b", age)
+        style.suggest(growth, GROWTH, age)
 
 
 class Iterated(Chain):
@@ -64,6 +77,8 @@ class Iterated(Chain):
     initial: Process
     generations: Generation | tuple[Generation, ...]
     n: sp.Expr | None
+    _types: list[Type]
+    _steps: dict[Generation, Step]
 
     def __init__(
         self, initial: Process, generations: Generation | Iterable[Generation], n: Scalar = None
@@ -75,28 +90,34 @@ class Iterated(Chain):
         n = None if n is None else as_whole(scalar(n, "n"))
         self._init(initial=process(initial, "initial"), generations=generations, n=n)
         self._require(*(whole("n", n) if n is not None else ()))
-        noises = (generation.noise for generation, _ in runs(self) if generation.noise)
-        self._define(common_dimension([initial, *noises]), *self._theorem(PLAIN))
+        distinct = list(dict.fromkeys(generation for generation, _ in runs(self)))
+        members = [initial, *(generation.noise for generation in distinct if generation.noise)]
+        types = types_of(members, (generation.cluster for generation in distinct))
+        self._set(_types=types, _steps={x: Step(heredity(x, types)) for x in distinct})
+        self._define(common_dimension(members), self._theorem(PLAIN))
 
     def _theorem(self, style: Style) -> Moments:
-        (history, rho), gamma = self._history(style), style.of(self.initial).covariance
-        for (_, spread, pairs, _, noise), n, parents in history:
-            gamma = spread**n * gamma + pairs * parents + noise * geometric(spread, n)
+        (history, rho), gamma = self._history(style), style.of(self.initial).covariances
+        for run, noise in history:
+            gamma = run.carried(gamma) + run.born() + run.gathered(noise)
         return Moments(rho, gamma)
 
-    def _history(self, style: Style) -> tuple[list[tuple[Step, sp.Expr, Measure]], sp.Expr]:
-        """For each run of n equal steps, Σ ρ_(n - 1 - i) (A * Ã)**i; and the last intensity."""
-        history, rho, age = [], style.of(self.initial).intensity, sp.S.Zero
-        numbered = isinstance(self.generations, tuple) and len(set(self.generations)) > 1
+    def _history(self, style: Style) -> tuple[list[tuple[Run, Matrix]], Row]:
+        """Each run of equal steps with its Γ_Z, and the last intensities."""
+        history, age = [], sp.S.Zero
+        rho: Row = dict.fromkeys(self._types, sp.S.Zero) | {**style.of(self.initial).intensities}
         for generation, repeats in runs(self):
-            step = step_of(generation, style)
-            _check_size(step.growth, repeats)
-            _suggest(generation, style, age + 1 if numbered else None)
-            for growth, inflow, n in style.recurrence(rho, step.growth, step.inflow, repeats):
-                rho = style.intensity(rho, age, shared=True)
-                history.append((step, n, geometric(step.spread, n, rho, growth, inflow)))
-                age += n
-                rho = style.intensity(intensity_after(n, rho, growth, inflow), age)
+            step, noise = self._steps[generation], _noise(generation, style)
+            for rate in step.growth.values():
+                _check_size(rate, repeats)
+            _suggest(generation, step, style, age + 1 if len(self._steps) > 1 else None)
+            inflow = step.in_full(noise.intensities)
+            for growth, fed, n in style.recurrence(rho, step.growth, inflow, repeats):
+                start = style.intensities(rho, age, shared=True)
+                history.append(
+                    (run := Run(step, n, start, growth, fed, style.closed), noise.covariances)
+                )
+                rho = style.intensities(run.intensities(), age := age + n)
         return history, rho
 
     def parts(self) -> Parts:
@@ -109,14 +130,13 @@ class Iterated(Chain):
         """
         return Parts(self)
 
-    def _parts(self, style: Style) -> tuple[sp.Expr, list[Measure]]:
-        (history, rho), initial = self._history(style), style.of(self.initial).covariance
-        related = earlier = latest = zero
-        for (_, spread, pairs, _, noise), n, parents in history:
-            if n != 0:
-                initial, related = spread**n * initial, spread**n * related + pairs * parents
-                earlier = spread**n * (earlier + latest) + noise * spread * geometric(spread, n - 1)
-                latest = noise
+    def _parts(self, style: Style) -> tuple[Row, list[Matrix]]:
+        (history, rho), initial = self._history(style), style.of(self.initial).covariances
+        related = earlier = latest = Matrix()
+        for run, noise in (x for x in history if x[0].n != 0):
+            initial, related = run.carried(initial), run.carried(related) + run.born()
+            aged = replace(run, n=run.n - 1).gathered(replace(run, n=sp.S.One).carried(noise))
+            earlier, latest = run.carried(earlier + latest) + aged, noise
         return rho, [initial, related, earlier, latest]
 
     def _clusters(self) -> list[Source]:
@@ -124,17 +144,17 @@ class Iterated(Chain):
         if not taken:
             return clusters(self.initial)
         (step, n), *later = taken
-        centres = clusters(self.initial) if n == 1 and not later else None
-        if centres is None or not step.retention.is_zero or any(x.kernel for x in centres):
+        centres = clusters(self.initial) if n == 1 and not later and not self.types else None
+        if centres is None or any(x.kernel for x in centres) or not without_types(step)[2].is_zero:
             return super()._clusters()
-        cluster = step.cluster
+        cluster, survival, _ = without_types(step)
         source = Source(
             self.initial.intensity * cluster.count.mean,
             density(cluster.kernel),
             cluster.count,
             cluster.marks,
         )
-        return [source.thinned(step.survival), *(clusters(step.noise) if step.noise else ())]
+        return [source.thinned(survival), *(clusters(step.noise) if step.noise else ())]
 
 
 def runs(chain: Iterated) -> Iterator[tuple[Generation, sp.Expr]]:
@@ -170,35 +190,49 @@ class Equilibrium(Chain):
 
     generation: Generation
     _intensity: sp.Expr | None
+    _step: Step
 
     def __init__(
         self, generation: Generation, *, intensity: Scalar = None, dim: Scalar = None
     ) -> None:
-        step, noise = step_of(_generation(generation)), generation.noise
+        noise = _generation(generation).noise
         intensity = None if intensity is None else scalar(intensity, "intensity")
         dim = None if dim is None else dimension(dim)
         self._init(generation=generation, intensity=intensity, dim=dim)
         if noise and dim is not None and dim != noise.dim:
             raise ModelError(f"dim must be that of the noise, {noise.dim}; got {dim}.")
         dim = noise.dim if noise else sp.Integer(2) if dim is None else dim
+        types = types_of([noise], [generation.cluster]) if noise else [None]
+        typed = isinstance(generation.cluster, Lookup) or types != [None]
+        if typed and (not noise or intensity is not None):
+            raise ModelError("An equilibrium with types needs noise with types, and no intensity=.")
+        step, inflow = Step(heredity(generation, types)), noise.intensity if noise else sp.S.Zero
         self._require(
-            *(_subcritical(step) if intensity is None else _critical(step, intensity, dim))
+            *(
+                _subcritical(step, inflow)
+                if intensity is None
+                else _critical(step, inflow, intensity, dim)
+            )
         )
-        self._set(_intensity=intensity)
-        self._define(dim, *self._theorem(PLAIN))
+        self._set(_intensity=intensity, _step=step)
+        self._define(dim, self._theorem(PLAIN))
 
     def _theorem(self, style: Style) -> Moments:
-        step, rho, series = self._balance(style)
-        return Moments(rho, (rho * step.pairs + step.noise) * series)
+        rho, pairs, noise = self._sources(style)
+        return Moments(rho, self._step.accumulated(pairs + noise, self._intensity is not None))
 
-    def _balance(self, style: Style) -> tuple[Step, sp.Expr, Measure]:
-        """The step, the intensity that it keeps, and Σ (A * Ã)**i."""
-        step, critical = step_of(self.generation, style), self._intensity is not None
-        _suggest(self.generation, style, None)
-        rho = self._intensity if critical else step.inflow / (1 - step.growth)
-        barren = step.pairs == step.noise == zero
-        series = zero if barren else geometric(step.spread, critical=critical)
-        return step, style.intensity(rho, shared=True), series
+    def _sources(self, style: Style) -> tuple[Row, Matrix | Sealed, Matrix]:
+        """The intensities that a step keeps, and the pairs that it adds: ρ S and Γ_Z."""
+        step, noise = self._step, _noise(self.generation, style)
+        _suggest(self.generation, step, style, None)
+        critical = self._intensity is not None
+        rho: Row = (
+            {None: self._intensity}
+            if critical
+            else balance(step.growth, step.in_full(noise.intensities))
+        )
+        rho = style.intensities(rho, shared=True)
+        return rho, step.pairs(rho, step.operator), noise.covariances
 
     def parts(self) -> Parts:
         """g - 1 as the parts (11)-(14) of `Iterated.parts`. The first is 0 in the limit.
@@ -209,9 +243,11 @@ class Equilibrium(Chain):
         """
         return Parts(self)
 
-    def _parts(self, style: Style) -> tuple[sp.Expr, list[Measure]]:
-        (_, spread, pairs, _, noise), rho, series = self._balance(style)
-        return rho, [zero, rho * pairs * series, noise * spread * series, noise]
+    def _parts(self, style: Style) -> tuple[Row, list[Matrix]]:
+        (rho, pairs, noise), heirs = self._sources(style), self._step.heirs
+        sources = pairs, heirs.adjoint() @ noise @ heirs
+        related, earlier = (self._step.accumulated(x, self._intensity is not None) for x in sources)
+        return rho, [Matrix(), related, earlier, noise]
 
     def coupling_time_bound(self, volume: Scalar) -> sp.Expr:
         """Lemma 4.1: a bound on the mean time for which today's points have heirs in a window.
@@ -220,38 +256,41 @@ class Equilibrium(Chain):
         >>> pa.Equilibrium(step).coupling_time_bound(volume=1)
         400
         """
-        volume, growth = scalar(volume, "volume"), step_of(self.generation).growth
+        volume, growth = scalar(volume, "volume"), self._step.growth
         for rule in nonnegative("volume", volume):
             rule.settle()
         if self._intensity is not None:
             raise ModelError("Lemma 4.1 needs βp + q < 1; this equilibrium is critical.")
-        return volume * self.intensity * growth / (1 - growth)
+        heirs = {b: x for (_, b), x in (as_row(PLAIN.of(self).intensities) @ growth).items()}
+        return volume * sp.Add(*balance(growth, self._step.in_full(heirs)).values())
 
 
 _GROWTH = "The growth per generation, mean count × survival + retention,"
 
 
-def _subcritical(step: Step) -> list[Condition]:
+def _subcritical(step: Step, inflow: sp.Expr) -> list[Condition]:
     advice = (
         "At exactly 1 the chain is critical: leave out the noise, and give intensity= and dim=."
     )
     return [
-        Condition(_GROWTH, step.growth, "<", 1, advice),
+        *step.subcritical(
+            _GROWTH, advice if step.types == [None] else "Otherwise it has no limit."
+        ),
         Condition(
-            "The intensity of the noise", step.inflow, ">", advice="Without it the chain dies out."
+            "The intensity of the noise", inflow, ">", advice="Without it the chain dies out."
         ),
     ]
 
 
-def _critical(step: Step, intensity: sp.Expr, dim: sp.Expr) -> list[Condition]:
+def _critical(step: Step, inflow: sp.Expr, intensity: sp.Expr, dim: sp.Expr) -> list[Condition]:
     advice = "intensity= is for the critical case; otherwise the noise sets the intensity."
     rules = [
         *positive("intensity", intensity),
-        Condition("The intensity of the noise", step.inflow, "==", 0, advice),
-        Condition(_GROWTH, step.growth, "==", 1, advice),
+        Condition("The intensity of the noise", inflow, "==", 0, advice),
+        Condition(_GROWTH, sp.Add(*step.growth.values()), "==", 1, advice),
     ]
-    tails = [kernel.tail_index(dim) for kernel in atoms_in(step.spread)]
-    if step.pairs != zero and tails and None not in tails:
+    tails = [kernel.tail_index(dim) for heirs in step.heirs.values() for kernel in atoms_in(heirs)]
+    if step.alike[None] and tails and None not in tails:
         advice = "In fewer dimensions the PCF of this critical chain diverges: add noise."
         rules.append(Condition("dim", dim, ">", sp.Min(*tails), advice))
     return rules

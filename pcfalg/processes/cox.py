@@ -1,9 +1,12 @@
 """Randomness that a whole pattern shares, and the shot-noise G Cox process."""
 
+import itertools
+
 import numpy as np
 import sympy as sp
 
 from pcfalg.algebra.expectation import expectation
+from pcfalg.algebra.matrices import Matrix
 from pcfalg.algebra.ring import one
 from pcfalg.algebra.transform import dimension
 from pcfalg.arithmetic.interface import Arithmetic, Values
@@ -13,7 +16,7 @@ from pcfalg.expressions import Expression
 from pcfalg.kernels.mixture import density
 from pcfalg.laws.marks import Given, Marks
 from pcfalg.laws.means import Mean
-from pcfalg.models import Source, covariance
+from pcfalg.models import PLAIN, Moments, Source
 from pcfalg.processes import base
 from pcfalg.processes.base import Process
 from pcfalg.processes.reproduction import random_symbols
@@ -51,24 +54,30 @@ class Mixed(Process):
         self._set(_bound=marks.symbols)
         self._init(process=process, laws=marks)
         needs: list[Condition] = []
-        rho, square = (marks.expect(process.intensity**n, needs) for n in (1, 2))
-        needs += finite(square, "The second moment of the intensity")
-        variance = sp.S.Zero
-        if not marks.symbols.isdisjoint(symbols_of(process.intensity)):
-            variance = _variance(process.intensity, rho, square, marks)
-        gamma = expectation(covariance(process), marks, needs) + variance * one
+        given = PLAIN.of(process)
+        rho = {a: marks.expect(x, needs) for a, x in given.intensities.items()}
+        random = {a: x for a, x in given.intensities.items() if marks.symbols & symbols_of(x)}
+        gamma = given.covariances.map(lambda entry: expectation(entry, marks, needs))
+        for a, b in itertools.product(random, repeat=2):
+            square = marks.expect(random[a] * random[b], needs)
+            needs += finite(square, "The second moment of the intensity")
+            gamma += Matrix(
+                {(a, b): _covariance((random[a], random[b]), (rho[a], rho[b]), square, marks) * one}
+            )
         self._require_instead(marks.everywhere([*self._conditions, *needs]))
-        self._define(process.dim, rho, gamma)
+        self._define(process.dim, Moments(rho, gamma))
 
 
-def _variance(value: sp.Expr, mean: sp.Expr, square: sp.Expr, marks: Marks) -> sp.Expr:
-    """Var(value). What is not exact is centred first, as a difference of moments would cancel."""
-    if square.has(Mean):
-        return marks.expect((value - mean) ** 2, [])
-    if not is_small(square):
-        return square - mean**2
-    exact = precision_of(square) is None
-    return tidy(sp.expand(square - mean**2 if exact else marks.expect((value - mean) ** 2, [])))
+def _covariance(
+    values: tuple[sp.Expr, sp.Expr], means: tuple[sp.Expr, sp.Expr], product: sp.Expr, marks: Marks
+) -> sp.Expr:
+    """What is not exact is centred first, as a difference of moments would cancel."""
+    centred, plain = (values[0] - means[0]) * (values[1] - means[1]), product - means[0] * means[1]
+    if product.has(Mean):
+        return marks.expect(centred, [])
+    if not is_small(product):
+        return plain
+    return tidy(sp.expand(plain if precision_of(product) is None else marks.expect(centred, [])))
 
 
 class GammaSizes(Count):

@@ -3,13 +3,16 @@
 import sympy as sp
 
 from pcfalg.algebra.geometric import geometric
+from pcfalg.algebra.intensities import balance
 from pcfalg.algebra.ring import one, zero
 from pcfalg.errors import ModelError
 from pcfalg.expressions import Expression, expression
 from pcfalg.models import PLAIN, Moments, Style, covariance
 from pcfalg.processes.base import Process, process
-from pcfalg.processes.reproduction import Cluster, brood, offspring
-from pcfalg.records.conditions import Condition, as_whole, whole
+from pcfalg.processes.reproduction import Cluster, Offspring, brood, heredity, offspring, types_of
+from pcfalg.processes.steps import Step, weights
+from pcfalg.records.conditions import as_whole, whole
+from pcfalg.records.labels import Lookup
 from pcfalg.records.scalars import Scalar, scalar
 
 
@@ -22,8 +25,9 @@ class Hawkes(Process):
     Parameters
     ----------
     immigrants : process
-    cluster : Cluster
-        Its mean size, the branching ratio ν, must be below 1.
+    cluster : Cluster or dict
+        Its mean size, the branching ratio ν, must be below 1. With types it may be
+        {(parent, child): cluster}, and the matrix of mean sizes needs a spectral radius below 1.
 
     Examples
     --------
@@ -32,20 +36,26 @@ class Hawkes(Process):
     """
 
     immigrants: Process
-    cluster: Cluster
+    cluster: Cluster | Lookup
+    _step: Step
 
-    def __init__(self, immigrants: Process, cluster: Cluster) -> None:
+    def __init__(self, immigrants: Process, cluster: Offspring) -> None:
         self._init(immigrants=process(immigrants, "immigrants"), cluster=offspring(cluster))
-        nu, advice = brood(cluster).size, "Otherwise the families never die out."
-        self._require(Condition("The branching ratio (mean cluster size)", nu, "<", 1, advice))
-        self._define(immigrants.dim, *self._theorem(PLAIN))
+        self._set(_step=Step(heredity(self.cluster, types_of([immigrants], [self.cluster]))))
+        advice = "Otherwise the families never die out."
+        self._require(*self._step.subcritical("The branching ratio (mean cluster size)", advice))
+        self._define(immigrants.dim, self._theorem(PLAIN))
 
     def _theorem(self, style: Style) -> Moments:
-        (nu, m, s), (rho_0, gamma_0) = brood(self.cluster), style.of(self.immigrants)
-        style.suggest(nu, "nu m")
-        rho, family = style.intensity(rho_0 / (1 - nu), shared=True), geometric(m)
-        cousins = family * ~family * (gamma_0 + rho * s)
-        return Moments(rho, cousins + rho * (m * family + ~(m * family)))
+        step, start = self._step, style.of(self.immigrants)
+        for nu in step.growth.values():
+            style.suggest(nu, "nu m")
+        rho = style.intensities(balance(step.growth, step.in_full(start.intensities)), shared=True)
+        m = step.operator
+        family = m.resolvent(step.types)
+        cousins = family.adjoint() @ (start.covariances + step.pairs(rho, m)) @ family
+        lineal = weights(rho) @ (m @ family)
+        return Moments(rho, (cousins + lineal + lineal.adjoint()).opened())
 
     def cross_density(self, m: Scalar, n: Scalar) -> Expression:
         """Lemma 1: the density of pairs ξ ≠ η from generations m and n, as a function of ξ - η.
@@ -56,6 +66,8 @@ class Hawkes(Process):
         >>> pa.Hawkes(pa.Poisson(2), pa.Cluster(sp.S.Half, f)).cross_density(1, 0)
         2 * one + f
         """
+        if not isinstance(self.cluster, Cluster):
+            raise ModelError("Lemma 1 is for one cluster; this process has clusters by types.")
         m, n = as_whole(scalar(m, "m")), as_whole(scalar(n, "n"))
         for rule in (*whole("m", m), *whole("n", n)):
             rule.settle()

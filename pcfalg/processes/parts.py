@@ -2,11 +2,11 @@
 
 from typing import NamedTuple, Self
 
-import sympy as sp
-
+from pcfalg.algebra.intensities import Row
+from pcfalg.algebra.matrices import Matrix
 from pcfalg.algebra.ring import Measure
 from pcfalg.expressions import Expression, expression
-from pcfalg.models import PLAIN, Style, occupied
+from pcfalg.models import PLAIN, Moments, Style, occupied
 from pcfalg.printing.equations import displayed
 from pcfalg.processes.base import Process
 from pcfalg.summaries.convolved import Convolved
@@ -22,9 +22,15 @@ _PAIRS = {
 class Chain(Process):
     """A process whose pairs can be told apart by their ancestors."""
 
-    def _parts(self, style: Style) -> tuple[sp.Expr, list[Measure]]:
-        """The intensity, and the share of each kind of pair in Γ."""
+    def _parts(self, style: Style) -> tuple[Row, list[Matrix]]:
+        """The intensities, and the share of each kind of pair in Γ."""
         raise NotImplementedError
+
+
+def _shares(chain: Chain, style: Style) -> list[Measure]:
+    """Those of g - 1, for all points together."""
+    rho, parts = chain._parts(style)
+    return [(x := Moments(rho, part)).covariance / x.intensity**2 for part in parts]
 
 
 class Part(NamedTuple):
@@ -45,8 +51,7 @@ class Parts(tuple[Part, ...]):
 
     def __new__(cls, chain: Chain) -> Self:
         occupied(chain).settle()
-        rho, shares = chain._parts(PLAIN)
-        parts = (expression(share / rho**2) for share in shares)
+        parts = map(expression, _shares(chain, PLAIN))
         self = super().__new__(cls, map(Part, _PAIRS, _PAIRS.values(), parts))
         self._chain = chain
         return self
@@ -68,8 +73,7 @@ class Parts(tuple[Part, ...]):
         \\end{aligned}
         """
         page = Convolved(self._chain)
-        rho, shares = page.model._parts(page.style)
-        texts = page.texts([share / rho**2 for share in shares])
+        texts = page.texts(_shares(page.model, page.style))
         return page.sheet.tagged("g - 1", {f"({n})": x for n, x in zip(_PAIRS, texts, strict=True)})
 
     def _latex(self, printer: object) -> str:

@@ -1,21 +1,21 @@
 """Clusters, and the step from one generation to the next."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
 from pcfalg import counts
 from pcfalg.algebra.expectation import expectation
-from pcfalg.algebra.ring import Measure, delta, zero
+from pcfalg.algebra.ring import Measure
 from pcfalg.counts.base import Count, mean_pairs
 from pcfalg.errors import ModelError
 from pcfalg.expressions import Expression
 from pcfalg.kernels.mixture import density
 from pcfalg.laws.marks import Given, Marks
-from pcfalg.models import PLAIN, Style
-from pcfalg.processes.base import Process, process
-from pcfalg.records.conditions import Condition, probability
+from pcfalg.processes.base import Process, chances, common_types, for_each, process
+from pcfalg.records.conditions import Condition
+from pcfalg.records.labels import Label, Lookup, Type, by_type, is_dict, known
 from pcfalg.records.node import Node, check_names, names, show, substituted
 from pcfalg.records.scalars import Scalar, scalar
 from pcfalg.tape.tape import finite
@@ -32,19 +32,14 @@ class Brood(NamedTuple):
     """s = E[c β² f * f̃], the measure of the lags between siblings."""
 
 
-class Step(NamedTuple):
-    """How a generation enters the formulas."""
+class Heredity(NamedTuple):
+    """What a generation does to each of the types."""
 
-    growth: sp.Expr
-    """βp + q, the mass of A."""
-    spread: Measure
-    """A * Ã, where A = p m + q δ is the mean measure of what one point leaves behind."""
-    pairs: Measure
-    """S = p² s + p q (m + m̃), the measure of the lags within what one point leaves behind."""
-    inflow: sp.Expr
-    """ρ_Z."""
-    noise: Measure
-    """Γ_Z."""
+    clusters: dict[tuple[Type, Type], "Cluster"]
+    """By parent and child."""
+    survival: dict[Type, sp.Expr]
+    """By child."""
+    retention: dict[Type, sp.Expr]
 
 
 class Cluster(Node):
@@ -124,12 +119,13 @@ class Generation(Node):
 
     Parameters
     ----------
-    cluster : Cluster
-        The offspring of each point.
-    survival : scalar
-        The probability p that an offspring survives.
-    retention : scalar
-        The probability q that a parent stays on.
+    cluster : Cluster or dict
+        The offspring of each point, which have its type. Or {(parent, child): cluster} by types;
+        one parent's clusters are then independent, and a missing pair has no offspring.
+    survival : scalar or dict
+        The probability p that an offspring survives, or {its type: p}; 1 for a missing type.
+    retention : scalar or dict
+        The probability q that a parent stays on, or {its type: q}; 0 for a missing type.
     noise : process, optional
         The independent newcomers Z.
 
@@ -139,40 +135,65 @@ class Generation(Node):
     Generation(Cluster(0.5, Gaussian(0.1)), retention=0.3)
     """
 
-    cluster: Cluster
-    survival: sp.Expr
-    retention: sp.Expr
+    cluster: Cluster | Lookup
+    survival: sp.Expr | Lookup
+    retention: sp.Expr | Lookup
     noise: Process | None
-    _step: Step
 
     def __init__(
         self,
-        cluster: Cluster,
-        survival: Scalar = 1,
-        retention: Scalar = 0,
+        cluster: "Offspring",
+        survival: Scalar | Mapping[Label, Scalar] = 1,
+        retention: Scalar | Mapping[Label, Scalar] = 0,
         noise: Process | None = None,
     ) -> None:
-        p, q = scalar(survival, "survival"), scalar(retention, "retention")
+        (p, needs), (q, more) = chances(survival, "survival"), chances(retention, "retention")
         noise = None if noise is None else process(noise, "noise")
         self._init(cluster=offspring(cluster), survival=p, retention=q, noise=noise)
-        self._require(*probability("survival", p), *probability("retention", q))
-        beta, m, s = brood(cluster)
-        heirs, pairs = p * m + q * delta, p**2 * s + p * q * (m + ~m)
-        self._set(_step=Step(p * beta + q, heirs * ~heirs, pairs, sp.S.Zero, zero))
+        self._require(*needs, *more)
+
+
+Offspring: TypeAlias = Cluster | Mapping[tuple[Label, Label], Cluster] | Lookup
 
 
 def brood(cluster: Cluster) -> Brood:
     return cluster._brood
 
 
-def step_of(generation: Generation, style: Style = PLAIN) -> Step:
-    if generation.noise is None:
-        return generation._step
-    inflow, noise = style.of(generation.noise)
-    return generation._step._replace(inflow=inflow, noise=noise)
+def offspring(given: object, name: str = "cluster") -> Cluster | Lookup:
+    def one(cluster: object, name: str) -> Cluster:
+        if not isinstance(cluster, Cluster):
+            raise ModelError(f"{name} must be a pa.Cluster(count, kernel); got {cluster!r}.")
+        return cluster
+
+    return by_type(given, name, one, pairs=True) if is_dict(given) else one(given, name)
 
 
-def offspring(cluster: object) -> Cluster:
-    if not isinstance(cluster, Cluster):
-        raise ModelError(f"cluster must be a pa.Cluster(count, kernel); got {cluster!r}.")
-    return cluster
+def types_of(parents: Iterable[Process], offspring: Iterable[Cluster | Lookup]) -> list[Type]:
+    """Those of the processes, and then those that first appear as children."""
+    children = (b for x in offspring if isinstance(x, Lookup) for (_, b), _ in x)
+    types = list(dict.fromkeys([*common_types(parents), *children]))
+    if None in types and len(types) > 1:
+        raise ModelError(
+            "Clusters by (parent, child) need parents with types: use "
+            "pa.Multitype({type: process}) or process.label({type: probability})."
+        )
+    return types
+
+
+def heredity(source: Generation | Cluster | Lookup, types: Sequence[Type]) -> Heredity:
+    """That of a generation, or of the clusters of a Hawkes process."""
+    if not isinstance(source, Generation):
+        return heredity(Generation(source), types)
+    clusters = source.cluster
+    pairs = dict(clusters) if isinstance(clusters, Lookup) else {(a, a): clusters for a in types}
+    for parent, _ in pairs if isinstance(clusters, Lookup) else ():
+        known(parent, [x for x in types if x is not None], "The process", ModelError)
+    p, q = for_each(source.survival, types, sp.S.One), for_each(source.retention, types, sp.S.Zero)
+    return Heredity(pairs, p, q)
+
+
+def without_types(generation: Generation) -> tuple[Cluster, sp.Expr, sp.Expr]:
+    """Its one cluster, survival and retention."""
+    clusters, p, q = heredity(generation, [None])
+    return clusters[None, None], p[None], q[None]

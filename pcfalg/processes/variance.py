@@ -16,9 +16,8 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.errors import AccuracyError, ModelError
 from pcfalg.evaluation.fourier import FourierFormula, FourierTransform
-from pcfalg.expressions import Expression, expression
 from pcfalg.laws.marks import Marks
-from pcfalg.models import Model, covariance
+from pcfalg.models import Model, Moments, covariance
 from pcfalg.patterns import geometry
 from pcfalg.patterns.base import Window, require_dimension, require_window
 from pcfalg.patterns.floats import Floats
@@ -41,11 +40,7 @@ class _Magnified(Model):
 
     def __init__(self, dim: sp.Expr, intensity: sp.Expr, excess: Measure) -> None:
         self._init(dim=dim, intensity=intensity, excess=excess)
-        self._set(_covariance=intensity * excess)
-
-    @property
-    def reduced_pcf(self) -> Expression:
-        return expression(self._covariance / self.intensity**2)
+        self._set(_moments=Moments.without_types(intensity, intensity * excess))
 
 
 def count_variance(process: Model, window: Window) -> float:

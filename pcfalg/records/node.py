@@ -15,6 +15,7 @@ import sympy as sp
 from pcfalg.errors import InputError, ModelError
 from pcfalg.records.conditions import Condition, assumed
 from pcfalg.records.graph import fold, postorder
+from pcfalg.records.labels import Lookup
 from pcfalg.records.scalars import k, r, scalar, substitute_with_care, symbols_of, with_precision
 
 Field: TypeAlias = Any
@@ -269,6 +270,8 @@ def show(value: Field, done: Mapping[Node, str]) -> str:
     """A field as one would type it."""
     if isinstance(value, Node):
         return done[value]
+    if isinstance(value, Lookup):
+        return f"{{{', '.join(f'{key!r}: {show(item, done)}' for key, item in value)}}}"
     if isinstance(value, tuple):
         return f"[{', '.join(show(item, done) for item in value)}]"
     if isinstance(value, sp.Float) and 1e-300 < abs(value) < 1e300:

@@ -9,7 +9,7 @@ import sympy as sp
 from pcfalg.algebra.atoms import atoms_in
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import ModelError
-from pcfalg.processes.reproduction import Generation
+from pcfalg.processes.reproduction import Generation, without_types
 from pcfalg.simulation.branching import Step
 from pcfalg.simulation.growth import Ancestry
 from pcfalg.simulation.scene import Scene, pilot
@@ -33,7 +33,7 @@ def burn_in(
     variance, dim = _variance_of_heirs(generation, number), scene.window.dim
     if variance <= 0:
         return 0
-    kernel = generation.cluster.kernel
+    kernel = without_types(generation)[0].kernel
     tails = (x.tail_index(sp.Integer(dim)) for x in atoms_in(kernel))
     decay = dim / min(number(sp.S(tail or 2)) for tail in tails) - 1
     if decay <= 0:
@@ -53,7 +53,8 @@ def burn_in(
 
 
 def _variance_of_heirs(generation: Generation, number: Number) -> float:
-    count, marks, p = generation.cluster.count, generation.cluster.marks, generation.survival
+    cluster, p, _ = without_types(generation)
+    count, marks = cluster.count, cluster.marks
     square = p**2 * (count.variance + count.mean**2) + p * (1 - p) * count.mean
     q = number(generation.retention)  # the mean number of surviving offspring is 1 - q
     return number(marks.expect(square, []) if marks else square) - (1 - q) ** 2 + q * (1 - q)

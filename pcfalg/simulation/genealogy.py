@@ -17,7 +17,7 @@ from pcfalg.processes.base import Poisson, Process, Superposition, Thinned
 from pcfalg.processes.chain import Equilibrium, Iterated, runs
 from pcfalg.processes.cox import Mixed, ShotNoiseGCox
 from pcfalg.processes.hawkes import Hawkes
-from pcfalg.processes.reproduction import Cluster, Generation
+from pcfalg.processes.reproduction import Cluster, Generation, without_types
 from pcfalg.processes.weighted import Determinantal, Permanental
 from pcfalg.records.node import fields, shorthand_for
 from pcfalg.simulation.ancestors import (
@@ -51,7 +51,7 @@ class Fate:
     def step(self, generation: Generation) -> Branching:
         survival, retention = self.number(generation.survival), self.number(generation.retention)
         return Branching(
-            {(0, 0): Reproduction(generation.cluster, self.values, survival, retention)}
+            {(0, 0): Reproduction(without_types(generation)[0], self.values, survival, retention)}
         )
 
     def through(self, stage: Chain) -> "Fate":
@@ -154,7 +154,11 @@ def _equilibrium(process: Equilibrium, fate: Fate) -> Lineages:
 
 @lineages.register
 def _hawkes(process: Hawkes, fate: Fate) -> Lineages:
-    cascade = Cascade(Branching({(0, 0): Reproduction(process.cluster, fate.values)}))
+    cascade = Cascade(
+        Branching(
+            {(0, 0): Reproduction(without_types(Generation(process.cluster))[0], fate.values)}
+        )
+    )
     return lineages(process.immigrants, fate.through(cascade))
 
 

@@ -22,8 +22,9 @@ from pcfalg.evaluation.quantities import Quantity
 from pcfalg.evaluation.ranges import plotting_range
 from pcfalg.formulas.abridging import Abridged
 from pcfalg.formulas.closed import Derivation
-from pcfalg.models import Model, Moments
+from pcfalg.models import Model, Moments, Pair, call, is_cross
 from pcfalg.printing.equations import Sheet
+from pcfalg.printing.letters import subscript
 from pcfalg.printing.typeset import Printer
 from pcfalg.records.lock import SYMPY
 from pcfalg.records.node import Node
@@ -158,6 +159,7 @@ class Summary(Node):
         level = (
             math.nan if self.process.intensity.free_symbols else evaluate(self.process.intensity)
         )
+        level = 0 if is_cross(self.process) else level
         poisson = self._quantity.poisson(DOUBLE, r, int(self.process.dim), level)
         ax.plot(
             r,
@@ -167,7 +169,9 @@ class Summary(Node):
             linewidth=0.8,
             zorder=1,
         )
-        ax.set(xlabel=f"${self._argument}$", ylabel=f"${self._letter}({self._argument})$")
+        ax.set(
+            xlabel=f"${self._argument}$", ylabel=f"${self._name(Printer(()))}({self._argument})$"
+        )
         return ax
 
     def _abridged(self, at: Sequence[Scalar] | None, max_terms: int) -> Abridged:
@@ -184,7 +188,12 @@ class Summary(Node):
 
     def _left(self, printer: Printer, at: Sequence[sp.Expr] | None = None) -> str:
         arguments = ", ".join(map(printer.doprint, at or [self._argument]))
-        return f"{printer.name(type(self), [self._letter])}({arguments})"
+        return f"{self._name(printer)}({arguments})"
+
+    def _name(self, printer: Printer) -> str:
+        model = self.process
+        types = f"_{{{subscript(model.a, model.b)}}}" if isinstance(model, Pair) else ""
+        return printer.name(type(self), [self._letter + types])
 
     def _latex(self, printer: object) -> str:
         return self.latex()
@@ -193,7 +202,7 @@ class Summary(Node):
         return f"$\\displaystyle {self.latex()}$"
 
     def _repr(self, done: Mapping[Node, str]) -> str:
-        return f"{done[self.process]}.{self._kind.method}()"
+        return call(self.process, self._kind.method, done[self.process])
 
     def _closed(self, moments: Moments, derivation: Derivation) -> sp.Expr:
         raise NotImplementedError

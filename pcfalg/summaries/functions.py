@@ -9,7 +9,7 @@ from pcfalg.errors import NoClosedForm
 from pcfalg.evaluation import quantities
 from pcfalg.formulas.closed import Derivation
 from pcfalg.formulas.spectra import transform
-from pcfalg.models import Model, Moments, over_square
+from pcfalg.models import Model, Moments, evened, is_cross, over_square
 from pcfalg.printing.convolutions import convolution_form
 from pcfalg.records import scalars
 from pcfalg.records.tidying import tidy
@@ -25,11 +25,13 @@ class PairCorrelation(Directional):
     _kind, _letter = quantities.PairCorrelation, "g"
 
     def _closed(self, moments: Moments, derivation: Derivation) -> sp.Expr:
-        return derivation.value(_g(moments))
+        return derivation.value(
+            _g(moments) if derivation.place.vector else evened(self.process, _g(moments))
+        )
 
     def _convolved(self, moments: Moments, page: Convolved[Model]) -> tuple[str, str]:
         """This form is the function, not its value at r."""
-        return page.sheet.printer.name(type(self), [self._letter]), page.texts([_g(moments)])[0]
+        return self._name(page.sheet.printer), page.texts([_g(moments)])[0]
 
 
 class KFunction(Summary):
@@ -65,13 +67,21 @@ class Spectrum(Directional):
     _kind, _letter = quantities.Spectrum, "S"
 
     def _closed(self, moments: Moments, derivation: Derivation) -> sp.Expr:
-        whole = moments.intensity * delta + split_constant(moments.covariance)[1]
+        gamma = split_constant(moments.covariance)[1]
+        whole = gamma if derivation.place.vector else evened(self.process, gamma)
+        whole += self._level(moments) * delta
         return transform(whole, derivation.place, derivation.facts)
 
     def _convolved(self, moments: Moments, page: Convolved[Model]) -> tuple[str, str]:
         left, k = self._left(page.sheet.printer), page.sheet.printer.doprint(scalars.k)
-        level, gamma = page.texts([moments.intensity * one, split_constant(moments.covariance)[1]])
-        return left, rf"{level} + \mathcal{{F}}\left[{gamma}\right]({k})"
+        level, gamma = page.texts(
+            [self._level(moments) * one, split_constant(moments.covariance)[1]]
+        )
+        return left, rf"{level} + \mathcal{{F}}\left[{gamma}\right]({k})".removeprefix("0 + ")
+
+    def _level(self, moments: Moments) -> sp.Expr:
+        """What each point adds as a pair with itself."""
+        return sp.S.Zero if is_cross(self.process) else moments.intensity
 
 
 class JFunction(Summary):

@@ -1,17 +1,20 @@
 """Theorems written as in a paper, with names for the intensities and the growth."""
 
+import math
 from collections.abc import Sequence
 
 import sympy as sp
 
 from pcfalg.algebra.geometric import is_steady
+from pcfalg.algebra.intensities import Row
+from pcfalg.algebra.matrices import Key, Matrix
 from pcfalg.formulas.glossary import Glossary, Name
-from pcfalg.models import GROWTH, PLAIN, Model, Moments, Style, theorem
+from pcfalg.models import GROWTH, PLAIN, Model, Moments, Recurrence, Style, theorem
 from pcfalg.records.factoring import powers_in
 from pcfalg.records.graph import postorder
 from pcfalg.records.node import Node, children
 from pcfalg.records.scalars import LONGEST, is_small, symbols_of
-from pcfalg.records.tidying import size
+from pcfalg.records.tidying import size, tidy
 
 
 class PaperStyle(Style):
@@ -33,19 +36,30 @@ class PaperStyle(Style):
                 self._known[node] = theorem(node, self) if free else PLAIN.of(node)
         return self._known[model]
 
-    def intensity(
-        self, value: sp.Expr, age: sp.Expr | None = None, shared: bool = False
-    ) -> sp.Expr:
+    def intensities(self, row: Row, age: sp.Expr | None = None, shared: bool = False) -> Row:
+        row = {key: tidy(x) if len(row) > 1 else x for key, x in row.items()}  # as one quotient
+        return {key: self._intensity(x, _subscript(key, age), shared) for key, x in row.items()}
+
+    def _intensity(self, value: sp.Expr, subscript: str, shared: bool) -> sp.Expr:
         """A product stays as it is in a closed form, where its factors may cancel."""
-        name = Name("rho lambda varrho", _subscript(age), alone=10 if age is None else 6)
+        name = Name("rho lambda varrho", subscript, alone=6 if subscript else 10)
         if value.is_Add and _share_a_symbol(value.args):
             value = sp.factor_terms(value)
-        if symbols_of(value) and (value.is_Add or (shared and not self.closed and size(value) > 8)):
+        long = value.has(sp.Add) and size(value) > 16 if self.closed else size(value) > 8
+        if symbols_of(value) and (value.is_Add or (shared and long)):
             return self.glossary.name(value, name, positive=True)
-        self.suggest(value, name.letters, age)
+        self._suggest(value, name)
         return value
 
-    def recurrence(
+    def recurrence(self, start: Row, growth: Matrix, inflow: Row, n: sp.Expr) -> list[Recurrence]:
+        if len(start) > 1:
+            short = n.is_Integer and n <= (LONGEST if self.closed else 3)
+            return [(growth, inflow, sp.S.One)] * n if short else [(growth, inflow, n)]
+        (key,) = start
+        runs = self._runs(start[key], growth.get((key, key), sp.S.Zero), inflow[key], n)
+        return [(Matrix.diagonal({key: rate}), {key: fed}, count) for rate, fed, count in runs]
+
+    def _runs(
         self, start: sp.Expr, growth: sp.Expr, inflow: sp.Expr, n: sp.Expr
     ) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
         if n == 1 or not sp.Tuple(start, growth, inflow).free_symbols:
@@ -63,9 +77,13 @@ class PaperStyle(Style):
         return [(growth, inflow, n)]
 
     def suggest(self, value: sp.Expr, letters: str, age: sp.Expr | None = None) -> None:
+        self._suggest(value, Name(letters, _subscript(None, age)))
+
+    def _suggest(self, value: sp.Expr, name: Name) -> None:
         if len(symbols_of(value)) > 1 and is_small(value, 20):
-            value = value.as_coeff_Mul()[1]
-            self.glossary.suggestions.setdefault(value, Name(letters, _subscript(age)))
+            self.glossary.suggestions.setdefault(
+                value.as_coeff_Mul()[1], name._replace(alone=math.inf)
+            )
 
 
 def _share_a_symbol(terms: Sequence[sp.Expr]) -> bool:
@@ -73,5 +91,7 @@ def _share_a_symbol(terms: Sequence[sp.Expr]) -> bool:
     return any(map(symbols_of, shared)) and all(map(is_small, terms))
 
 
-def _subscript(age: sp.Expr | None) -> str:
-    return str(age) if age is not None and str(age).isalnum() else ""
+def _subscript(key: Key, age: sp.Expr | None) -> str:
+    return ",".join(
+        str(x) for x in (key, age) if x is not None and str(x).isalnum() and str(x).isascii()
+    )

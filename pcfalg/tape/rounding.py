@@ -57,7 +57,8 @@ class Operation:
     ulps: float = 64
     """What it loses on exact arguments; infinite if only its own `bounded` can tell."""
     growth: str | None = None
-    """How it passes an error on, if as an "exponential", a "modulus" or a "power" does."""
+    """How it passes an error on, if as an "exponential", a "modulus" or a "power" does, or is
+    "monotone" and of degree 1."""
     slow = False
     """Whether it is a quadrature or the like, which cannot afford hundreds of digits."""
 

@@ -70,6 +70,8 @@ class Steps:
             return self._next(_FOLDS * self._ulps[places[0]] + own, True)
         if growth == "modulus":
             return self._next(self._ulps[places[0]], True)
+        if growth == "monotone":
+            return self._next(max(self._ulps[i] for i in places) + own, True)
         if growth == "power" and places[0] in self._unsigned:
             return self._next(self._power(*places) + own)
         exact = not any(self._ulps[i] for i in places)
