@@ -91,6 +91,11 @@ def fit(
 def _in_the_space_of(pattern: PointPattern, model: Process) -> Process:
     """The model in the dimension of the pattern, once the two are known to make a fit."""
     require_pattern(pattern, "a fit")
+    if model.types:
+        raise ModelError(
+            f"The model must have no types for a fit; got {model.types}. Fit one of them, as in "
+            f"pa.fit(model[{model.types[0]!r}], pattern[{model.types[0]!r}])."
+        )
     if pattern.types is not None:
         raise InputError(
             "pattern must have no types for a fit. Choose one, as in pattern['oak'], or pool them "

@@ -109,6 +109,7 @@ def envelope(
     ----------
     pattern : PointPattern
     process : process
+        The types of either, if any, are pooled.
     summary : {"L", "K", "pcf", "J"}
         The estimator from `pa.estimate`. "g" means "pcf".
     n_sim : int

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, singledispatch
 
 import numpy as np
@@ -13,12 +13,23 @@ from numpy.random import Generator
 from pcfalg import kernels
 from pcfalg.errors import ModelError
 from pcfalg.laws.draws import Lottery, Values
-from pcfalg.processes.base import Poisson, Process, Superposition, Thinned
+from pcfalg.models import intensities
+from pcfalg.processes.base import (
+    Component,
+    Labelled,
+    Poisson,
+    Process,
+    Superposition,
+    Thinned,
+    thinning,
+)
 from pcfalg.processes.chain import Equilibrium, Iterated, runs
 from pcfalg.processes.cox import Mixed, ShotNoiseGCox
 from pcfalg.processes.hawkes import Hawkes
-from pcfalg.processes.reproduction import Cluster, Generation, without_types
+from pcfalg.processes.multitype import Multitype
+from pcfalg.processes.reproduction import Cluster, Heredity, heredity
 from pcfalg.processes.weighted import Determinantal, Permanental
+from pcfalg.records.labels import Type
 from pcfalg.records.node import fields, shorthand_for
 from pcfalg.simulation.ancestors import (
     CorrelatedRoot,
@@ -26,7 +37,7 @@ from pcfalg.simulation.ancestors import (
     PermanentalRoot,
     PoissonRoot,
 )
-from pcfalg.simulation.branching import Branching
+from pcfalg.simulation.branching import Branching, Labelling
 from pcfalg.simulation.critical import burn_in
 from pcfalg.simulation.lineage import Lineage
 from pcfalg.simulation.offspring import Cloud, Reproduction, ShotNoise
@@ -44,15 +55,31 @@ class Fate:
     scene: Scene
     values: Values
     stages: tuple[Chain, ...] = ()
+    numbers: Mapping[Type, int] = field(default_factory=lambda: {None: 0})
+    """The number of each type that occurs anywhere in the model."""
 
     def number(self, value: sp.Expr) -> float:
         return float(value if value.is_Number else evaluate(value, self.values))
 
-    def step(self, generation: Generation) -> Branching:
-        survival, retention = self.number(generation.survival), self.number(generation.retention)
-        return Branching(
-            {(0, 0): Reproduction(without_types(generation)[0], self.values, survival, retention)}
-        )
+    def step(self, rules: Heredity) -> Branching:
+        childless = {(name, name): _CHILDLESS for name in rules.retention}
+        entries = {
+            (self.numbers[a], self.numbers[b]): Reproduction(
+                cluster,
+                self.values,
+                survival=self.number(rules.survival[b]),
+                retention=self.number(rules.retention[a]) if a == b else 0,
+            )
+            for (a, b), cluster in (childless | rules.clusters).items()
+        }
+        return Branching(entries, len(self.numbers))
+
+    def labelled(self, chances: Mapping[tuple[Type, Type], float]) -> "Fate":
+        """The fate of points that first change from one type to another, with these chances."""
+        matrix = np.zeros((len(self.numbers),) * 2)
+        for (a, b), chance in chances.items():
+            matrix[self.numbers[a], self.numbers[b]] = chance
+        return self.through(Chain(Labelling(matrix), 1))
 
     def through(self, stage: Chain) -> "Fate":
         return replace(self, stages=(stage, *self.stages))
@@ -83,7 +110,7 @@ class MixedLineage:
         self, ages: tuple[int, ...], values: tuple[tuple[sp.Symbol, float], ...]
     ) -> list["Lineage | MixedLineage"]:
         stages = (stage.cohort(age) for stage, age in zip(self._fate.stages, ages, strict=True))
-        fate = Fate(self._fate.scene, dict(values), tuple(stages))
+        fate = replace(self._fate, values=dict(values), stages=tuple(stages))
         return list(lineages(self._process.process, fate))
 
 
@@ -124,15 +151,37 @@ def _superposition(process: Superposition, fate: Fate) -> Lineages:
 
 @lineages.register
 def _thinned(process: Thinned, fate: Fate) -> Lineages:
-    step = Reproduction(_CHILDLESS, fate.values, retention=fate.number(process.p))
-    return lineages(process.process, fate.through(Chain(Branching({(0, 0): step}), 1)))
+    kept = thinning(process)
+    step = fate.step(Heredity(clusters={}, survival=dict.fromkeys(kept, sp.S.One), retention=kept))
+    return lineages(process.process, fate.through(Chain(step, 1)))
+
+
+@lineages.register
+def _multitype(process: Multitype, fate: Fate) -> Lineages:
+    for name, member in process.processes:
+        yield from lineages(member, fate.labelled({(old, name): 1 for old in intensities(member)}))
+
+
+@lineages.register
+def _labelled(process: Labelled, fate: Fate) -> Lineages:
+    chances = {
+        (old, name): fate.number(chance)
+        for old in intensities(process.process)
+        for name, chance in process.chances
+    }
+    return lineages(process.process, fate.labelled(chances))
+
+
+@lineages.register
+def _component(process: Component, fate: Fate) -> Lineages:
+    return lineages(process.process, fate.labelled({(process.type, None): 1}))
 
 
 @lineages.register
 def _iterated(process: Iterated, fate: Fate) -> Lineages:
     for generation, repeats in reversed(list(runs(process))):
         if n := round(fate.number(repeats)):
-            step = fate.step(generation)
+            step = fate.step(heredity(generation, list(intensities(process))))
             if generation.noise:
                 inflow = fate.through(Inflow(step, n, fate.scene.tol)) if n > 1 else fate
                 yield from lineages(generation.noise, inflow)
@@ -142,7 +191,8 @@ def _iterated(process: Iterated, fate: Fate) -> Lineages:
 
 @lineages.register
 def _equilibrium(process: Equilibrium, fate: Fate) -> Lineages:
-    generation, step = process.generation, fate.step(process.generation)
+    generation = process.generation
+    step = fate.step(heredity(generation, list(intensities(process))))
     if generation.noise and fields(process)["intensity"] is None:
         inflow = Inflow(step, math.inf, fate.scene.tol)
         yield from lineages(generation.noise, fate.through(inflow))
@@ -154,11 +204,7 @@ def _equilibrium(process: Equilibrium, fate: Fate) -> Lineages:
 
 @lineages.register
 def _hawkes(process: Hawkes, fate: Fate) -> Lineages:
-    cascade = Cascade(
-        Branching(
-            {(0, 0): Reproduction(without_types(Generation(process.cluster))[0], fate.values)}
-        )
-    )
+    cascade = Cascade(fate.step(heredity(process.cluster, list(intensities(process)))))
     return lineages(process.immigrants, fate.through(cascade))
 
 
@@ -167,7 +213,7 @@ def _shot_noise(process: ShotNoiseGCox, fate: Fate) -> Lineages:
     alpha, tau = fate.number(process.alpha), fate.number(process.tau)
     step = ShotNoise(process.kernel, process.marks, fate.values, alpha, tau)
     centres = PoissonRoot(fate.number(process.intensity) / step.growth)
-    yield fate.through(Chain(Branching({(0, 0): step}), 1)).lineage(centres)
+    yield fate.through(Chain(Branching({(0, 0): step}, len(fate.numbers)), 1)).lineage(centres)
 
 
 @lineages.register

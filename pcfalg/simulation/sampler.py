@@ -11,8 +11,10 @@ from pcfalg.errors import ModelError
 from pcfalg.patterns import PointPattern, Window
 from pcfalg.patterns.base import require_dimension
 from pcfalg.patterns.pattern import quiet_pattern
+from pcfalg.patterns.typology import Typology
 from pcfalg.processes import base
 from pcfalg.processes.base import Process
+from pcfalg.records.labels import Type
 from pcfalg.records.node import conditions, descendants, names
 from pcfalg.simulation.genealogy import Fate, MixedLineage, lineages
 from pcfalg.simulation.lineage import Lineage
@@ -57,6 +59,7 @@ def simulate(
     Returns
     -------
     PointPattern
+        With `.types` if the process has them.
 
     Examples
     --------
@@ -79,11 +82,14 @@ class Sampler:
 
     def __call__(self, rng: Generator) -> PointPattern:
         window, parts = self.scene.window, _checked_lineages(self.process, self.scene)
-        pieces = [piece.points for part in parts for piece in part.sample(rng)]
-        points = np.concatenate([np.empty((0, window.dim)), *pieces])
+        clouds = [cloud for part in parts for cloud in part.sample(rng)]
+        points = np.concatenate([np.empty((0, window.dim)), *(cloud.points for cloud in clouds)])
         for x, low, high in zip(points.T, window.lower, window.upper, strict=True):
             np.clip(x + low, low, high, out=x)  # against rounding only
-        return quiet_pattern(points, window)
+        if not (labels := self.process.types):
+            return quiet_pattern(points, window)
+        codes = np.concatenate([np.empty(0, np.intp), *(cloud.types for cloud in clouds)])
+        return quiet_pattern(points, window, types=Typology(labels, codes - 1))
 
 
 @lru_cache(maxsize=16)
@@ -94,7 +100,13 @@ def _checked_lineages(process: Process, scene: Scene) -> list[Lineage | MixedLin
             raise ModelError(f"{part!r} cannot be simulated: {reason}.")
     with np.errstate(over="ignore"):
         scene.hold(_intensity(process) * scene.window.volume, "points")
-    return list(lineages(process, Fate(scene, {})))
+    return list(lineages(process, Fate(scene, {}, numbers=_numbers(process))))
+
+
+def _numbers(process: Process) -> dict[Type, int]:
+    """0 for no type, then the types of the pattern, then those that only its ingredients have."""
+    inner = (name for x in descendants(process) if isinstance(x, Process) for name in x.types)
+    return {name: i for i, name in enumerate(dict.fromkeys([None, *process.types, *inner]))}
 
 
 def require_numeric(process: Process, name: str, window: Window) -> None:

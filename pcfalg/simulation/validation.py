@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.errors import InputError
+from pcfalg.errors import InputError, ModelError
 from pcfalg.estimators.pair_sums import pair_sums
+from pcfalg.models import intensities
 from pcfalg.patterns import Window
 from pcfalg.patterns.floats import Floats
 from pcfalg.patterns.geometry import usual_reach
 from pcfalg.processes.base import Process
+from pcfalg.records.labels import Type
 from pcfalg.simulation.replicates import Seed, Workers, generator, replicate_count, run
 from pcfalg.simulation.sampler import Sampler, require_numeric
 from pcfalg.simulation.scene import MAX_POINTS, TOL, Scene
@@ -39,8 +43,10 @@ class Validation(Verdict):
     Attributes
     ----------
     p_value : float
-        For the intensity and the whole K curve at once. It is never below 1/5000.
+        For all intensities and whole K curves at once. It is never below 1/5000.
     n_sim : int
+    between : pair of types, or None
+        With types, the pair that agrees worst. The attributes below describe it.
     r : ndarray
         The distances tested.
     observed, expected : ndarray
@@ -48,6 +54,7 @@ class Validation(Verdict):
     lower, upper : ndarray
         The band that holds all of `observed` 99 times in 100 if the formula is right.
     observed_intensity, expected_intensity : float
+        With types, those of the points that have a type in `between`.
 
     Examples
     --------
@@ -59,6 +66,7 @@ class Validation(Verdict):
     expected: Floats
     observed_intensity: float
     expected_intensity: float
+    between: tuple[Type, Type] | None = None
 
     @property
     def passed(self) -> bool:
@@ -82,10 +90,12 @@ class Validation(Verdict):
         return ax
 
     def _intensities(self) -> str:
-        return f"intensity {self.observed_intensity:.4g} against {self.expected_intensity:.4g}"
+        text = f"intensity {self.observed_intensity:.4g} against {self.expected_intensity:.4g}"
+        return f"worst pair {self.between}, {text}" if self.between else text
 
     def __repr__(self) -> str:
-        return f"Validation(passed={self.passed}, p_value={self.p_value:.3g}, n_sim={self.n_sim})"
+        verdict = f"passed={self.passed}, p_value={self.p_value:.3g}, n_sim={self.n_sim}"
+        return f"Validation({verdict}{f', between={self.between}' if self.between else ''})"
 
     def _repr_markdown_(self) -> str:
         return (
@@ -109,7 +119,7 @@ def validate(
 
     Each pattern gives unbiased estimates of ρ and of ρ²K at 24 distances. The statistic is the
     largest gap between their means and the formulas, in standard errors, and a bootstrap of the
-    patterns gives its p-value.
+    patterns gives its p-value. With types, the one test covers each type and each pair of them.
 
     Parameters
     ----------
@@ -120,7 +130,8 @@ def validate(
     n_sim : int
         The number of patterns, at least 19.
     against : process, optional
-        Whose formulas are tested, if not those of `process`. It may be a `Stationary`.
+        Whose formulas are tested, if not those of `process`. It may be a `Stationary`. It must
+        have the same types, or none: then the types are pooled.
     rng : int or numpy.random.Generator, optional
     workers : int or callable
         A number of processes, -1 for one on each core, or a function like `map`. The result does
@@ -131,7 +142,7 @@ def validate(
     Returns
     -------
     Validation
-        With `.p_value`, `.passed` and `.plot()`.
+        With `.p_value`, `.passed` and `.plot()`. `.between` is the pair of types that agrees worst.
 
     Examples
     --------
@@ -144,42 +155,85 @@ def validate(
     n_sim, draw = replicate_count(n_sim, 19), Sampler(process, Scene(window, tol, max_points))
     model, rng = process if against is None else against, generator(rng)
     require_numeric(model, "against", window)
-    intensity, K = float(evaluate(model.intensity)), model.K().lambdify(tol=1e-6)
-    ball = DOUBLE.ball_volume(window.dim)
-
-    reach = usual_reach(window, intensity, _MOST_NEIGHBOURS)
-    r = reach * np.geomspace(1e-6, 1, 61)
-    pairs = n_sim * window.volume * intensity**2 * K(r) / 2
-    if pairs[-1] < _FEWEST_PAIRS:
-        raise InputError(
-            f"The patterns must hold about {_FEWEST_PAIRS} close pairs in all for a test; got "
-            f"{pairs[-1]:.3g}. Use a larger window or a larger n_sim."
+    if model.types and set(model.types) != set(process.types):
+        raise ModelError(
+            f"against must have the types of the process, {process.types}, or none; got "
+            f"{model.types}."
         )
-    r = np.geomspace(min(r[pairs >= _FEWEST_PAIRS][0], reach / 1.25), reach, _DISTANCES)
-    expected = K(r)
+    rho = {name: float(evaluate(x)) for name, x in intensities(model).items()}
+    present = [name for name in rho if rho[name]] or list(rho)
+    pairs = itertools.combinations_with_replacement(present, 2)
+    claims = [_claim(model, pair, rho, window, n_sim) for pair in pairs]
 
-    task = partial(_measure, draw, r)
+    task = partial(_measure, draw, list(rho), claims)
     rows = np.array(run(task, n_sim, rng=rng, workers=workers, description="validate"))
-    excess = rows[:, :1] / intensity - 1
-    # Most of the noise in a pair count comes from the number of points, whose mean is known.
-    curves = rows[:, 1:] / intensity**2 - excess * (expected + ball * r**window.dim)
-    p_value, margins = _bootstrap(rng, np.hstack([excess, curves - expected]))
+    counted = dict(zip(rho, rows.T, strict=False))
+    excess = {name: counted[name] / x - 1 if x else counted[name] for name, x in rho.items()}
+    curves = []
+    for ((a, b), r, K), sums in zip(
+        claims, np.hsplit(rows[:, len(rho) :], len(claims)), strict=True
+    ):
+        # Most of the noise in a pair count comes from the numbers of points, of known means.
+        surplus, ball = (excess[a] + excess[b]) / 2, DOUBLE.ball_volume(window.dim) * r**window.dim
+        curves.append(sums / (rho[a] * rho[b]) - np.outer(surplus, K + ball))
+    gaps = [curve - claim.K for curve, claim in zip(curves, claims, strict=True)]
+    table = np.column_stack([*excess.values(), *gaps])
+    p_value, margins = _bootstrap(rng, table)
+
+    # An intensity counts against the pair of its type with itself.
+    scores = np.abs(table.mean(axis=0)) / np.maximum(margins, 1e-300)
+    own = {(name, name): score for name, score in zip(rho, scores, strict=False)}
+    peaks = scores[len(rho) :].reshape(len(claims), -1).max(axis=1)
+    worst = int(np.argmax(np.maximum(peaks, [own.get(claim.pair, 0) for claim in claims])))
+    (pair, r, K), band = claims[worst], margins[len(rho) :].reshape(len(claims), -1)[worst]
     return Validation(
         p_value=p_value,
         n_sim=n_sim,
         r=r,
-        observed=curves.mean(axis=0),
-        lower=expected - margins[1:],
-        upper=expected + margins[1:],
-        expected=expected,
-        observed_intensity=float(rows[:, 0].mean()),
-        expected_intensity=intensity,
+        observed=curves[worst].mean(axis=0),
+        lower=K - band,
+        upper=K + band,
+        expected=K,
+        observed_intensity=sum(float(counted[name].mean()) for name in set(pair)),
+        expected_intensity=sum(rho[name] for name in set(pair)),
+        between=pair if model.types else None,
     )
 
 
-def _measure(draw: Sampler, r: Floats, rng: Generator) -> Floats:
+class _Claim(NamedTuple):
+    """What the formulas say of one pair of types."""
+
+    pair: tuple[Type, Type]
+    r: Floats
+    K: Floats
+
+
+def _claim(
+    model: Process, pair: tuple[Type, Type], rho: Mapping[Type, float], window: Window, n_sim: int
+) -> _Claim:
+    """K at the distances at which the patterns will hold enough pairs, and not too many."""
+    (a, b), K = pair, model.K(*(pair if model.types else ())).lambdify(tol=1e-6)
+    reach = usual_reach(window, max(rho[a], rho[b]), _MOST_NEIGHBOURS)
+    r = reach * np.geomspace(1e-6, 1, 61)
+    pairs = n_sim * window.volume * rho[a] * rho[b] * K(r) / (2 if a == b else 1)
+    if pairs[-1] < _FEWEST_PAIRS:
+        which = f" of the types {pair}" if model.types else ""
+        raise InputError(
+            f"The patterns must hold about {_FEWEST_PAIRS} close pairs{which} in all for a test; "
+            f"got {pairs[-1]:.3g}. Use a larger window or a larger n_sim."
+        )
+    r = np.geomspace(min(r[pairs >= _FEWEST_PAIRS][0], reach / 1.25), reach, _DISTANCES)
+    return _Claim(pair, r, K(r))
+
+
+def _measure(
+    draw: Sampler, types: Sequence[Type], claims: Sequence[_Claim], rng: Generator
+) -> Floats:
+    """From one pattern, the intensity of each type, and then ρ₁ρ₂K for each claim."""
     pattern = draw(rng)
-    return np.append(pattern.intensity, pair_sums(pattern, r))
+    parts = {name: pattern if name is None else pattern[name] for name in types}
+    sums = (pair_sums(parts[a], r, others=None if a == b else parts[b]) for (a, b), r, _ in claims)
+    return np.concatenate([[part.intensity for part in parts.values()], *sums])
 
 
 def _bootstrap(rng: Generator, gaps: Floats) -> tuple[float, Floats]:

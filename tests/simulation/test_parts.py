@@ -10,6 +10,7 @@ import pcfalg as pa
 from pcfalg import correlations
 from pcfalg.laws.draws import Lottery
 from pcfalg.laws.marks import Marks
+from pcfalg.processes.reproduction import heredity
 from pcfalg.simulation.ancestors import PermanentalRoot
 from pcfalg.simulation.critical import burn_in
 from pcfalg.simulation.genealogy import Fate
@@ -85,6 +86,6 @@ def test_a_projection_has_the_rigidity_of_random_unitary_matrices():
 def test_a_critical_chain_runs_until_g_is_within_about_tol(kernel, count, retention):
     generation = pa.Generation(pa.Cluster(count, kernel), retention=retention)
     fate = Fate(Scene(pa.Box([0, 0, 0], [1, 1, 1]), tol=1e-4, max_points=np.inf), {})
-    n = burn_in(generation, fate.step(generation), 100, fate.number, fate.scene)
+    n = burn_in(generation, fate.step(heredity(generation, [None])), 100, fate.number, fate.scene)
     limit = pa.Equilibrium(generation, intensity=100, dim=3).pcf()(0.1)
     assert 0.5e-4 < limit - pa.Iterated(pa.Poisson(100, 3), generation, n=n).pcf()(0.1) < 1.3e-4
