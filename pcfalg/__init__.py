@@ -15,6 +15,7 @@ from pcfalg.processes.base import Poisson, Stationary, Superposition
 from pcfalg.processes.chain import Equilibrium, Iterated, MaternCluster, Thomas
 from pcfalg.processes.cox import Mixed, ShotNoiseGCox
 from pcfalg.processes.hawkes import Hawkes
+from pcfalg.processes.log_gaussian import LogGaussianCox
 from pcfalg.processes.multitype import Multitype
 from pcfalg.processes.reproduction import Cluster, Generation
 from pcfalg.processes.weighted import Determinantal, Permanental
@@ -34,6 +35,7 @@ __all__ = [
     "InputError",
     "Iterated",
     "LimitError",
+    "LogGaussianCox",
     "MaternCluster",
     "Mixed",
     "ModelError",

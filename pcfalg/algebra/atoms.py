@@ -71,8 +71,12 @@ class Family(Notation):
         """The power of k with which the drop starts: 2 for a finite variance."""
         return sp.Integer(2)
 
-    def _signature(self) -> tuple[str, Sequence[object] | None]:
-        """How it shows in a convolution form: a name and its arguments, or a letter and None."""
+    def _mass(self) -> sp.Expr:
+        """The integral. A function for which it is not 1 cannot disperse points."""
+        return sp.S.One
+
+    def _signature(self) -> tuple[str | sp.Expr, Sequence[object] | None]:
+        """In a convolution form: a name and its arguments, or a letter or a formula and None."""
         return type(self).__name__, [x for x in fields(self).values() if x is not None]
 
 
@@ -127,6 +131,14 @@ class Edged:
         return min(self._edges())
 
 
+class Banded:
+    """A transform that ends at some frequency. It is inverted apart, so it counts as `_smooth`."""
+
+    def _bands(self, xp: Numeric, dim: int) -> Sequence[Values]:
+        """The frequencies at which the transform has a kink. It is 0 beyond the last."""
+        raise NotImplementedError
+
+
 class Directed:
     """A density that may depend on the direction. Vectors are given by their coordinates."""
 
@@ -179,6 +191,7 @@ class Atom(Measure):
     smooth: bool
     stable: bool
     edged: bool
+    banded: bool
     by_quadrature: bool
     dim: int | None
     rank = 1
@@ -193,6 +206,7 @@ class Atom(Measure):
             smooth=kernel._smooth,
             stable=not isinstance(kernel, Closed) or kernel._stable,
             edged=isinstance(kernel, Edged),
+            banded=isinstance(kernel, Banded),
             by_quadrature=isinstance(kernel, Integrated),
         )
 
@@ -264,6 +278,12 @@ class Atom(Measure):
     def edges(self) -> Sequence[Values]:
         return self.kernel._edges() if self.edged else ()
 
+    def bands(self, xp: Numeric, dim: int) -> Sequence[Values]:
+        return self.kernel._bands(xp, dim) if self.banded else ()
+
+    def mass(self) -> sp.Expr:
+        return self.kernel._mass()
+
     def wave_scale(self) -> Values:
         return self.kernel._wave_scale()
 
@@ -286,7 +306,7 @@ class Atom(Measure):
     def tail_index(self, dim: sp.Expr) -> sp.Expr | None:
         return self.kernel._tail_index(dim)
 
-    def signature(self) -> tuple[str, Sequence[object] | None]:
+    def signature(self) -> tuple[str | sp.Expr, Sequence[object] | None]:
         return self.kernel._signature()
 
     def pattern(self) -> Pattern[Atom] | None:

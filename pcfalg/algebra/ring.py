@@ -64,7 +64,7 @@ class Measure(Node):
 
     def mass(self) -> sp.Expr:
         constant, rest = split_constant(self)
-        return constant * sp.oo if constant != 0 else multiplicative(rest, lambda _: sp.S.One)
+        return constant * sp.oo if constant != 0 else multiplicative(rest, lambda x: x.mass())
 
     def __invert__(self) -> "Measure":
         return fold(self, operands, lambda node, done: node.reflected(done))

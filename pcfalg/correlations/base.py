@@ -1,11 +1,14 @@
 """What a correlation function states, and how the layers read it."""
 
+from typing import cast
+
 import numpy as np
 import sympy as sp
 
 from pcfalg.algebra.atoms import Atom, Family, atom
 from pcfalg.algebra.ring import Measure
 from pcfalg.arithmetic.interface import Arithmetic, Values
+from pcfalg.errors import ModelError
 from pcfalg.records.conditions import positive
 from pcfalg.records.node import Node
 from pcfalg.records.scalars import Scalar, scalar
@@ -30,11 +33,23 @@ class Correlation(Node):
     def _unit_integral(self, dim: sp.Expr) -> sp.Expr:
         raise NotImplementedError
 
+    def _power(self, n: sp.Expr, dim: sp.Expr) -> tuple[sp.Expr, Atom] | None:
+        return None
+
     def _square(self, dim: sp.Expr) -> Measure:
+        mass, shape = cast(tuple[sp.Expr, Atom], self._power(sp.Integer(2), dim))
+        return mass * shape
+
+    def _frequencies(self, rng: np.random.Generator, n: int, dim: int) -> Values:
         raise NotImplementedError
 
-    def _spectral_variances(self, rng: np.random.Generator, n: int, dim: int) -> Values:
-        raise NotImplementedError
+
+def require_correlation(given: object) -> None:
+    if not isinstance(given, Correlation):
+        raise ModelError(
+            "correlation must be from pcfalg.correlations, such as correlations.Gaussian(0.05); "
+            f"got {type(given).__module__}.{given!r}."
+        )
 
 
 def correlation_at(correlation: Correlation, xp: Arithmetic, r: Values, dim: Values) -> Values:
@@ -57,6 +72,11 @@ def squared(correlation: Correlation, dim: sp.Expr) -> Measure:
     return correlation._square(dim)
 
 
-def spectral_variances(twin: Correlation, rng: np.random.Generator, n: int, dim: int) -> Values:
-    """The spectral density is a mixture of normal ones. Draws their variances, at scale 1."""
-    return twin._spectral_variances(rng, n, dim)
+def power(correlation: Correlation, n: sp.Expr, dim: sp.Expr) -> tuple[sp.Expr, Atom] | None:
+    """∫Rⁿ and Rⁿ / ∫Rⁿ, if they are known for every n."""
+    return correlation._power(n, dim)
+
+
+def frequencies(twin: Correlation, rng: np.random.Generator, n: int, dim: int) -> Values:
+    """n vectors from the spectral density, in angular frequency."""
+    return twin._frequencies(rng, n, dim)

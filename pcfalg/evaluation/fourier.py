@@ -1,5 +1,6 @@
 """The Fourier transform of a factored expression: one array operation for each node."""
 
+import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -38,11 +39,15 @@ class FourierFormula:
         self.dim = dim
         self.isotropic = dim == 1 or all(kernel.isotropic for kernel in kernels)
         self.by_quadrature = random or any(kernel.by_quadrature for kernel in kernels)
+        self.banded = any(kernel.banded for kernel in kernels)
         self.smooth = not random and all(kernel.smooth for kernel in kernels)
 
 
 class FourierTransform(Transform):
     """A formula with numbers for its scalars, as the inversion reads it."""
+
+    muted = False
+    """Whether banded kernels are read as 0."""
 
     def __init__(
         self, formula: FourierFormula, scalars: Scalars, goal: float, resolution: int = 1
@@ -85,7 +90,17 @@ class FourierTransform(Transform):
         if resolution not in self._finer:
             scalars, goal = self._binding.scalars, self._binding.goal
             self._finer[resolution] = FourierTransform(self.formula, scalars, goal, resolution)
-        return self._finer[resolution]
+        return self._finer[resolution].unbanded() if self.muted else self._finer[resolution]
+
+    def bands(self) -> Sequence[Real]:
+        return sorted({b * self.unit for x in self._kernels for b in x.bands(self.xp, self.dim)})
+
+    def unbanded(self) -> "FourierTransform":
+        if not self.formula.banded:
+            return self
+        rest = copy.copy(self)
+        rest.muted = True
+        return rest
 
     def radial(self, k: Array) -> Array:
         return self._read(self._reader(k))
@@ -120,7 +135,7 @@ class FourierTransform(Transform):
             k = k / self.unit
 
         def reader(kernel: Atom, drop: bool) -> Pair:
-            if dim > 1 and not kernel.isotropic:
+            if (dim > 1 and not kernel.isotropic) or (self.muted and kernel.banded):
                 return 0 * k, 1
             return kernel.transform(xp, k, dim), kernel.drop(xp, k, dim) if drop else None
 
@@ -182,8 +197,8 @@ class _Mean(Operation):
         sizes = [p * body.size for p, body in zip(chances.tolist(), bodies, strict=True)]
         size, weights = operations.shares(xp, sizes, range(len(bodies)))
         for index, weight in weights:
-            if abs(weight) > 1e-6:
-                binding.random_kernels += bodies[index].kernels + bodies[index].random_kernels
+            kernels = bodies[index].kernels + bodies[index].random_kernels
+            binding.random_kernels += [x for x in kernels if abs(weight) > 1e-6 or x.banded]
 
         def step(done: list[Pair], reader: Reader) -> Pair:
             parts = ((bodies[index].read(reader), weight) for index, weight in weights)

@@ -9,11 +9,12 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.relational import Relational
 
-from pcfalg import kernels
+from pcfalg import correlations, kernels
 from pcfalg.algebra.ring import Combination, one
 from pcfalg.laws.base import Finite, Law
 from pcfalg.laws.distribution import Distribution
 from pcfalg.laws.marks import Marks
+from pcfalg.processes.log_gaussian import LogGaussianCox
 from pcfalg.records.graph import fold
 from pcfalg.records.node import Node, children, fields
 from pcfalg.records.scalars import r, substitute, symbols_of
@@ -123,6 +124,16 @@ def _(node: kernels.Gaussian) -> Iterator[Slot]:
         yield Slot(row[i], Role.AREA)
         yield from (Slot(value, Role.COVARIANCE) for value in row[:i])
     yield from (Slot(value, Role.DRIFT) for value in node.mean or ())
+
+
+@_own_slots.register
+def _(node: correlations.Bessel) -> Iterator[Slot]:
+    yield from (Slot(node.scale, Role.LENGTH), Slot(node.sigma, Role.SHAPE))
+
+
+@_own_slots.register
+def _(node: LogGaussianCox) -> Iterator[Slot]:
+    yield from (Slot(node.intensity, Role.INTENSITY), Slot(node.variance, Role.SHAPE))
 
 
 @_own_slots.register

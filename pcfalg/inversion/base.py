@@ -81,6 +81,14 @@ class Transform(Protocol):
         """`radial`, with these waves in the place of some edged factors."""
         return self.radial(k)
 
+    def bands(self) -> Sequence[Real]:
+        """The ascending frequencies at which the factors of bounded support have kinks."""
+        return ()
+
+    def unbanded(self) -> "Transform":
+        """The same with 0 for those factors."""
+        return self
+
     def anisotropic(self) -> Sequence[Anisotropic]:
         return ()
 

@@ -44,7 +44,7 @@ def mean_to_invert(transform: Transform, goal: float, k: Array) -> Array:
     return mean(transform, k, goal / 30 / k**transform.dim)
 
 
-def _beats(
+def beats(
     transform: Transform,
     signed: bool,
     k: Array,
@@ -88,7 +88,7 @@ def at_lags(
             active = np.flatnonzero(steps[0] > xp.eps * part[0] ** dim * grid.step)
             if len(active):
                 integrand = partial(
-                    _beats, transform, signed, part, lags[rows][active], steps[:, active]
+                    beats, transform, signed, part, lags[rows][active], steps[:, active]
                 )
                 slack = goal / 30 + 100 * xp.eps * abs(terms[low:][span]).sum()
                 value[rows][active] += sphere(integrand, slack, 4096 // len(active) + 16)

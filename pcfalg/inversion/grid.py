@@ -27,7 +27,7 @@ class Samples(NamedTuple):
 
 
 @cache
-def _constant(xp: Numeric, dim: int) -> Real:
+def constant(xp: Numeric, dim: int) -> Real:
     return 2 / ((4 * xp.pi) ** xp.half(dim) * xp.gamma(xp.half(dim)))
 
 
@@ -43,7 +43,7 @@ def _stretch(xp: Numeric, dim: int, density: int, first: int, last: int) -> tupl
     if last - first > 1_000_000 // (1 if xp.digits <= 16 else 10):
         raise AccuracyError(TOO_HARD)
     k = exponentials(xp, np.arange(first, last), density)
-    return k, k**dim * (_constant(xp, dim) / density)
+    return k, k**dim * (constant(xp, dim) / density)
 
 
 class FourierGrid:
@@ -52,7 +52,7 @@ class FourierGrid:
     def __init__(self, xp: Numeric, dim: int, refinement: int, goal: float) -> None:
         self.xp, self.dim, self.refinement, self.goal = xp, dim, refinement, goal
         self.density = window(xp).density * refinement
-        self.step = _constant(xp, dim) / self.density
+        self.step = constant(xp, dim) / self.density
         self.negligible = goal / (300 * self.density)
         self.folds = 9 - (math.log(goal) if goal > 1e-300 else float(xp.log(goal)))
         self.reach = window(xp).end * refinement

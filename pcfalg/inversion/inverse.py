@@ -1,6 +1,7 @@
 """The inverse of a transform: which method serves which of its terms."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from pcfalg.arithmetic.interface import Array, Real
 from pcfalg.inversion import directions
+from pcfalg.inversion.bands import Bands
 from pcfalg.inversion.base import Estimate, Radial, Transform, converge, total
 from pcfalg.inversion.filter import filtered
 from pcfalg.inversion.grid import grid_for
@@ -28,6 +30,13 @@ class _OddPart(Transform):
     def refined(self, resolution: int) -> Transform:
         return _OddPart(self.whole.refined(resolution), self.reach)
 
+    def bands(self) -> Sequence[Real]:
+        return self.whole.bands()
+
+    def unbanded(self) -> Transform:
+        rest = self.whole.unbanded()
+        return self if rest is self.whole else _OddPart(rest, self.reach)
+
 
 class Inverse:
     """A function h of distance, from its transform, to an error of about `goal`·max(|h|, 1).
@@ -36,17 +45,21 @@ class Inverse:
     """
 
     def __init__(self, transform: Transform, goal: float, ball: bool = False) -> None:
-        self.transform, self.goal = transform, goal
+        self._whole, self.transform, self.goal = transform, transform.unbanded(), goal
         self.order = transform.dim / 2 - (not ball)
+        self._bands = None if self.transform is transform else Bands(transform, self.order, goal)
 
     def __call__(self, r: Array) -> Estimate:
-        if self.transform.isotropic:
-            return self._isotropic(r)
-        return total([self._isotropic(r), converge(self._anisotropic, r, self.goal, 512)])
+        found = self._isotropic(r)
+        if not self.transform.isotropic:
+            found = total([found, converge(self._anisotropic, r, self.goal, 512)])
+        return total([found, self._bands(r)]) if self._bands else found
 
     def at(self, lags: Array, signed: bool = False) -> Estimate:
         """h itself, at the rows of `lags`. It is taken to be even, unless it is `signed`."""
         isotropic = self._isotropic(self.transform.xp.sqrt((lags * lags).sum(1)))
+        if self._bands:
+            isotropic = total([isotropic, self._bands.at(lags, signed)])
         if signed and self.transform.dim == 1:
             return total([isotropic, self._odd(lags[:, 0])])
         if self.transform.isotropic:
@@ -65,7 +78,7 @@ class Inverse:
         for decade in np.unique(decades):
             band = x[here := decades == decade]
             reach = abs(band).max()
-            found = Inverse(_OddPart(self.transform, reach), self.goal)(abs(band))
+            found = Inverse(_OddPart(self._whole, reach), self.goal)(abs(band))
             value[here], error[here] = found.value * band / reach, found.error * abs(band) / reach
         return Estimate(value, error)
 

@@ -102,7 +102,8 @@ Density = Atom | Blend
 
 def density(kernel: object, name: str = "kernel") -> Density:
     """The measure of a kernel, of its reflection or of a mixture."""
-    if isinstance(kernel, Expression) and isinstance(found := measure(kernel), Density):
+    found = measure(kernel) if isinstance(kernel, Expression) else None
+    if isinstance(found, Blend) or (isinstance(found, Atom) and found.mass() == 1):
         return found
     raise ModelError(
         f"{name} must be a kernel, such as kernels.Gaussian(0.1); got {kernel!r}. "

@@ -6,45 +6,28 @@ from functools import cached_property
 import numpy as np
 
 from pcfalg.errors import AccuracyError
-from pcfalg.patterns.floats import Floats
+from pcfalg.patterns.floats import Floats, Indices
 from pcfalg.permanental.half_axes import HalfAxis
 
 
-class ParityBlock:
-    """A matrix A that stands for C = Σ weights ⊗ axes, and the functions of 1 + sign A.
+class Block:
+    """A matrix A that stands for C, and the functions of 1 + sign A.
 
-    In products of the axes' bases C is nearly diagonal. A keeps all the entries among the
-    `core_size` strongest modes, and only the diagonal of the others: the tail.
+    It is full on the modes `core`. On the others it is diagonal, with the entries `tail`.
     """
 
-    def __init__(
-        self, weights: Floats, axes: Sequence[HalfAxis], core_size: int, sign: int
-    ) -> None:
-        self.weights, self.axes, self.sign = weights, axes, sign
-        diagonals = [axis.matrices.diagonal(axis1=1, axis2=2) for axis in axes]
-        self.tail = np.maximum(_outer_sum([weights[:, None], *diagonals]), 0)
-        self.core = np.sort(np.argsort(-self.tail)[:core_size])
-        self.tail[self.core] = 0
+    def __init__(self, sign: int, core: Indices, tail: Floats) -> None:
+        self.sign, self.core, self.tail = sign, core, tail
         matrix = self._core_matrix()
-        self.trace = float(matrix.trace() + self.tail.sum())
-        self.squared_norm = float(np.vdot(matrix, matrix) + self.tail @ self.tail)
+        self.trace = float(matrix.trace() + tail.sum())
+        self.squared_norm = float(np.vdot(matrix, matrix) + tail @ tail)
 
     def _core_matrix(self) -> Floats:
-        matrix = np.empty((len(self.core), len(self.core)))
-        if not len(self.core):
-            return matrix
-        modes = np.array(np.unravel_index(self.core, [x.matrices.shape[1] for x in self.axes]))
-        longest = int(modes.max(axis=1).argmax())
-        along, others = modes[longest], [i for i in range(len(modes)) if i != longest]
-        distinct, across = np.unique(modes[others], axis=1, return_inverse=True)
-        across, section = across.ravel(), self.weights[:, None, None]
-        for i, used in zip(others, distinct, strict=True):
-            section = section * self.axes[i].matrices[:, used[:, None], used]
-        for mode in np.unique(along):
-            rows = along == mode
-            line = self.axes[longest].matrices[:, mode, : along.max() + 1]
-            matrix[rows] = np.tensordot(line.T, section[:, across[rows]], 1)[along, :, across].T
-        return matrix
+        raise NotImplementedError
+
+    def remainder(self, points: Floats, n: int) -> tuple[Floats, Floats]:
+        """This block's part of a resolvent: from the first n points to all, and on the diagonal."""
+        raise NotImplementedError
 
     @cached_property
     def eigenvalues(self) -> Floats:
@@ -71,11 +54,50 @@ class ParityBlock:
         core = 2 * np.log(self._cholesky.diagonal()).sum()
         return float(core + np.log1p(self.sign * self.tail).sum())
 
-    def remainder(self, points: Floats, n: int) -> tuple[Floats, Floats]:
-        """C A (1 + sign A)⁻¹ C from the first n points to all, and from each point to itself."""
+    def _solved(self, features: Floats) -> Floats:
+        """Rows whose products are those of `features` through (1 + sign A)⁻¹ on the core."""
         from scipy.linalg import solve_triangular
 
-        factor = self._cholesky
+        return solve_triangular(self._cholesky, features.T, lower=True, check_finite=False).T
+
+
+class ParityBlock(Block):
+    """The matrix for C = Σ weights ⊗ axes.
+
+    In products of the axes' bases C is nearly diagonal. A keeps all the entries among the
+    `core_size` strongest modes, and only the diagonal of the others: the tail.
+    """
+
+    def __init__(
+        self, weights: Floats, axes: Sequence[HalfAxis], core_size: int, sign: int
+    ) -> None:
+        self.weights, self.axes = weights, axes
+        diagonals = [axis.matrices.diagonal(axis1=1, axis2=2) for axis in axes]
+        tail = np.maximum(_outer_sum([weights[:, None], *diagonals]), 0)
+        core = np.sort(np.argsort(-tail)[:core_size])
+        tail[core] = 0
+        super().__init__(sign, core, tail)
+
+    def _core_matrix(self) -> Floats:
+        matrix = np.empty((len(self.core), len(self.core)))
+        if not len(self.core):
+            return matrix
+        modes = np.array(np.unravel_index(self.core, [x.matrices.shape[1] for x in self.axes]))
+        longest = int(modes.max(axis=1).argmax())
+        along, others = modes[longest], [i for i in range(len(modes)) if i != longest]
+        distinct, across = np.unique(modes[others], axis=1, return_inverse=True)
+        across, section = across.ravel(), self.weights[:, None, None]
+        for i, used in zip(others, distinct, strict=True):
+            section = section * self.axes[i].matrices[:, used[:, None], used]
+        for mode in np.unique(along):
+            rows = along == mode
+            line = self.axes[longest].matrices[:, mode, : along.max() + 1]
+            matrix[rows] = np.tensordot(line.T, section[:, across[rows]], 1)[along, :, across].T
+        return matrix
+
+    def remainder(self, points: Floats, n: int) -> tuple[Floats, Floats]:
+        """C A (1 + sign A)⁻¹ C from the first n points to all, and from each point to itself."""
+        self._cholesky  # noqa: B018  (it refuses an eigenvalue of 1)
         rows, diagonal = np.zeros((n, len(points))), np.zeros(len(points))
 
         def add(features: Floats, sign: int) -> None:
@@ -94,7 +116,7 @@ class ParityBlock:
             add(features * gain, 1)
         if len(self.core):
             add(core, self.sign)
-            add(solve_triangular(factor, core.T, lower=True, check_finite=False).T, -self.sign)
+            add(self._solved(core), -self.sign)
         return rows, diagonal
 
 

@@ -1,4 +1,4 @@
-"""Each correlation as a sum of Gaussians, whose integrals over a box split into one an axis."""
+"""A correlation as a sum of Gaussians, whose integrals over a box split into one an axis."""
 
 import math
 from dataclasses import dataclass

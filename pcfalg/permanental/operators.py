@@ -6,7 +6,7 @@ values. A matrix stands in for C only from the third power on.
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import TypeVar
@@ -15,12 +15,15 @@ import numpy as np
 import sympy as sp
 
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.correlations import Bessel
+from pcfalg.correlations.band_limited import order_and_band
 from pcfalg.correlations.base import Correlation, correlation_at
 from pcfalg.errors import AccuracyError, InputError, ModelError
 from pcfalg.patterns.base import Window, require_dimension
 from pcfalg.patterns.floats import Floats
-from pcfalg.permanental.blocks import ParityBlock
-from pcfalg.permanental.gaussian_sums import gaussian_sum
+from pcfalg.permanental.blocks import Block, ParityBlock
+from pcfalg.permanental.gaussian_sums import GaussianSum, gaussian_sum
+from pcfalg.permanental.grids import GridBlock, squared_norm
 from pcfalg.permanental.half_axes import half_axes
 from pcfalg.records.node import names
 from pcfalg.tape.tape import evaluate, instance
@@ -63,7 +66,7 @@ class WeightedKernel:
 class Discretisation:
     """One matrix A for C, and by how much its first two traces fall short."""
 
-    def __init__(self, blocks: list[ParityBlock], trace: float, squared_norm: float) -> None:
+    def __init__(self, blocks: Sequence[Block], trace: float, squared_norm: float) -> None:
         self.blocks = blocks
         self.trace_defect = trace - sum(block.trace for block in blocks)
         self.square_defect = squared_norm - sum(block.squared_norm for block in blocks)
@@ -95,9 +98,20 @@ class Operator:
         self.trace = self.intensity * self.volume / self.alpha
         self.height = self.trace / math.prod(self.sides)
         self.slack = max(1e-6 * tol, 1e-16)
-        self.mixture = gaussian_sum(self.correlation, self.dim, self.slack)
-        self.squared_norm = self.height**2 * self.mixture.squared_norm(self.sides)
         self._levels: dict[int, Discretisation] = {}
+
+    @cached_property
+    def mixture(self) -> GaussianSum:
+        return gaussian_sum(self.correlation, self.dim, self.slack)
+
+    @cached_property
+    def squared_norm(self) -> float:
+        return self.height**2 * self.mixture.squared_norm(self.sides)
+
+    def square(self, x: Floats, y: Floats) -> Floats:
+        """C² over C(0), from each row of x to that of y, as far as the blocks leave it out."""
+        negligible = self.slack / 100 / max(self.height, 1e-300)
+        return self.height * self.mixture.iterate(x, y, self.sides, negligible)
 
     def levels(self) -> Iterator[Discretisation]:
         """Matrices of which each has twice the modes of the last. An estimate needs three."""
@@ -169,8 +183,50 @@ class Operator:
         )
 
 
-_operator = lru_cache(maxsize=1)(Operator)
-"""The last operator is kept, since one model is often tried on many patterns."""
+class BandOperator(Operator):
+    """C for a Bessel correlation, whose matrices stand for every power but the first."""
+
+    def _kernel(self, r: Floats) -> Floats:
+        twin = self.correlation
+        return self.height * correlation_at(twin, DOUBLE, r * twin.scale, self.dim)
+
+    @cached_property
+    def _band(self) -> float:
+        """The frequency beyond which the spectrum is nil. It lies below a normal density."""
+        order, band = order_and_band(DOUBLE, 1, sigma := self.correlation.sigma, self.dim)
+        return float(min(band, 18 * math.sqrt(order / sigma)) if sigma else band)
+
+    @cached_property
+    def squared_norm(self) -> float:
+        if np.prod(0.6 * self._band * self.sides + 20) > _MAX_ENTRIES:
+            raise AccuracyError(
+                f"The window is too large for a Bessel correlation: {self.sides.max():.3g} times "
+                "as long as its scale. Use a smaller one."
+            )
+        return squared_norm(self._kernel, self.sides, self._band)
+
+    def square(self, x: Floats, y: Floats) -> Floats:
+        return np.zeros(len(x))
+
+    def _sizes(self) -> Iterator[tuple[list[int], int]]:
+        waves = min(self._band, 5) * self.sides / 4
+        for step in itertools.count():
+            nodes = np.ceil(waves * (1 + step / 16)) + step + 1
+            if np.prod(nodes) ** 2 * 2**self.dim > 4 * _MAX_ENTRIES:
+                return
+            yield [int(count) for count in nodes], 0
+
+    def _level(self, modes: list[int], core: int) -> Discretisation:
+        parities = map(np.array, itertools.product((0, 1), repeat=self.dim))
+        blocks = [GridBlock(self._kernel, self.sides, modes, x, self.sign) for x in parities]
+        return Discretisation(blocks, self.trace, self.squared_norm)
+
+
+@lru_cache(maxsize=1)
+def _operator(kernel: WeightedKernel, sides: tuple[float, ...], tol: float) -> Operator:
+    """The last operator is kept, since one model is often tried on many patterns."""
+    kind = BandOperator if isinstance(kernel.correlation, Bessel) else Operator
+    return kind(kernel, sides, tol)
 
 
 class Resolvent:
@@ -186,10 +242,7 @@ class Resolvent:
         above = np.triu_indices(n, 1, len(points))
         i, j = (np.concatenate([everyone, index]) for index in above)
         distances = np.linalg.norm((points[i] - points[j]) / scale, axis=1) * scale
-        negligible = operator.slack / 100 / max(operator.height, 1e-300)
-        square = operator.height * operator.mixture.iterate(
-            self.points[i], self.points[j], operator.sides, negligible
-        )
+        square = operator.square(self.points[i], self.points[j])
         exact = correlation_at(operator.correlation, DOUBLE, distances, operator.dim)
         self.diagonal, pairs = np.split(exact - operator.sign * square, [len(points)])
         self.rows = np.zeros((n, len(points)))

@@ -79,6 +79,8 @@ def _tex(node: Measure, done: Done, printer: Printer) -> str:
 @_tex.register
 def _(node: Atom, done: Done, printer: Printer) -> str:
     name, arguments = node.signature()
+    if not isinstance(name, str):
+        return bracketed(printer.doprint(name))
     text = (
         printer.name(node.kernel, [letter(name)])
         if arguments is None

@@ -4,8 +4,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from pcfalg.algebra.transform import dimension
-from pcfalg.correlations.base import Correlation, squared, unit_integral
-from pcfalg.errors import ModelError
+from pcfalg.correlations.base import Correlation, require_correlation, squared, unit_integral
 from pcfalg.patterns import PointPattern, Window
 from pcfalg.patterns.floats import Floats
 from pcfalg.permanental import likelihood, products
@@ -27,12 +26,7 @@ class _Weighted(Process):
     def __init__(
         self, intensity: Scalar, correlation: Correlation, alpha: Scalar, dim: Scalar
     ) -> None:
-        if not isinstance(correlation, Correlation):
-            raise ModelError(
-                "correlation must be from pcfalg.correlations, such as "
-                "correlations.Gaussian(0.05); "
-                f"got {type(correlation).__module__}.{correlation!r}."
-            )
+        require_correlation(correlation)
         rho, alpha = scalar(intensity, "intensity"), as_whole(scalar(alpha, "alpha"))
         self._init(intensity=rho, correlation=correlation, alpha=alpha, dim=dimension(dim))
         self._require(*nonnegative("intensity", rho), *positive("alpha", alpha))

@@ -8,12 +8,14 @@ import sympy as sp
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
+from pcfalg import correlations, kernels
+from pcfalg.algebra.atoms import atom
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.correlations.base import correlation_at, normalised, spectral_variances, unit_integral
+from pcfalg.correlations.base import correlation_at, frequencies, normalised, unit_integral
 from pcfalg.errors import ModelError
-from pcfalg.kernels.sampling import normal
 from pcfalg.laws.draws import Values
 from pcfalg.patterns.floats import Floats
+from pcfalg.processes.log_gaussian import LogGaussianCox
 from pcfalg.processes.weighted import Determinantal, Permanental
 from pcfalg.simulation.projection import sample_projection
 from pcfalg.simulation.scene import Region, Scene
@@ -34,23 +36,50 @@ class PoissonRoot:
 class CorrelatedRoot:
     """A process that is built on a correlation function R."""
 
-    def __init__(self, process: Determinantal | Permanental, values: Values, scene: Scene) -> None:
-        self.scene, self.dim = scene, scene.window.dim
+    def __init__(
+        self, process: Determinantal | Permanental | LogGaussianCox, values: Values, scene: Scene
+    ) -> None:
+        self.scene, self.dim, correlation = scene, scene.window.dim, process.correlation
         self.intensity = float(evaluate(process.intensity, values))
-        self.alpha = float(evaluate(process.alpha, values))
-        self._twin = instance(process.correlation, values)
-        self.shape = instance(normalised(process.correlation), values)
-        """The density R / ∫R."""
-        unit = evaluate(unit_integral(process.correlation, sp.Integer(self.dim)), values)
-        self.integral = float(unit * self._twin.scale**self.dim)
+        self._twin = instance(correlation, values)
+        self._shape = instance(normalised(correlation), values)
+        unit = evaluate(unit_integral(correlation, sp.Integer(self.dim)), values)
+        self._integral = float(unit * self._twin.scale**self.dim)
+        self._oscillates = isinstance(correlation, correlations.Bessel)
+        wide = atom(kernels.Cauchy(correlation.scale))
+        self.lags = instance(wide, values) if self._oscillates else self._shape
+        """A density that covers the lags at which points are correlated."""
 
     def correlation(self, r: ArrayLike) -> Floats:
         return correlation_at(self._twin, DOUBLE, np.asarray(r, float), self.dim)
 
     def frequencies(self, rng: Generator, n: int) -> Floats:
         """Draws from the spectral density of R, in angular frequency."""
-        variances = spectral_variances(self._twin, rng, n, self.dim)
-        return normal(rng, n, self.dim, np.sqrt(variances) / self._twin.scale)
+        return frequencies(self._twin, rng, n, self.dim)
+
+    def spectrum(self, k: Floats) -> Floats:
+        """The transform of R."""
+        return self._integral * self._shape.transform(DOUBLE, k, self.dim)
+
+    def share(self, r: Floats, floor: float) -> Floats:
+        """|g - 1|, up to a factor, over `floor` plus the density of `lags`."""
+        return self._excess(self.correlation(r)) / (self.lags.density(DOUBLE, r, self.dim) + floor)
+
+    def _excess(self, correlation: Floats) -> Floats:
+        return correlation**2
+
+    def _margin(self, allowed: float) -> float:
+        """A distance beyond which R² sums to at most `allowed` over a lattice of that spacing."""
+        scale = self._twin.scale
+        crest = np.linspace(0, 2.5 * scale if self._oscillates else 0, 16)  # half a period
+        steps = np.arange(1, 17)[:, None]
+        images = (2 * steps + 1) ** self.dim - (2 * steps - 1) ** self.dim
+
+        def total(r: float) -> float:
+            squares = self.correlation(r * steps + crest) ** 2
+            return float((squares.max(axis=1, keepdims=True) * images).sum())
+
+        return _first(lambda r: total(r) <= allowed, scale / 64)
 
     def on(self, region: Region) -> Draw:
         raise NotImplementedError
@@ -65,6 +94,7 @@ class PermanentalRoot(CorrelatedRoot):
 
     def __init__(self, process: Permanental, values: Values, scene: Scene) -> None:
         super().__init__(process, values, scene)
+        self.alpha = float(evaluate(process.alpha, values))
         if not math.isclose(2 * self.alpha, round(2 * self.alpha)):
             raise ModelError(
                 "alpha must be a multiple of 1/2 for a permanental process to be simulated; got "
@@ -99,7 +129,14 @@ class DeterminantalRoot(CorrelatedRoot):
 
     A mode of the torus takes part with the probability that the transform of the kernel gives it.
     Those with a chance below `tol` are too many to list, and are drawn from the spectral density.
+
+    The periodic images of an oscillating R fall too slowly for any torus. So the spectrum is
+    shifted at random against the modes, after which only the squares of the images count.
     """
+
+    def __init__(self, process: Determinantal, values: Values, scene: Scene) -> None:
+        super().__init__(process, values, scene)
+        self.alpha = float(evaluate(process.alpha, values))
 
     def on(self, region: Region) -> Draw:
         sides, intensity = self._torus(region.sides), self.intensity / self.alpha
@@ -111,16 +148,21 @@ class DeterminantalRoot(CorrelatedRoot):
         )
 
         def chance(k: Floats) -> Floats:
-            return intensity * self.integral * self.shape.transform(DOUBLE, k, self.dim)
+            return intensity * self.spectrum(k)
 
         spacing = 2 * np.pi / sides
         cutoff = _first(lambda k: chance(np.array([k]))[0] <= self.scene.tol, spacing.min())
-        limits = np.floor(cutoff / spacing).astype(int)
+        limits = np.floor(cutoff / spacing).astype(int) + self._oscillates
         self.scene.hold(np.prod(2.0 * limits + 1), "Fourier modes", "use a larger tol")
         lattice = np.indices(2 * limits + 1).reshape(self.dim, -1).T - limits
-        chances = chance(np.linalg.norm(lattice * spacing, axis=1))
+        centred = chance(np.linalg.norm(lattice * spacing, axis=1))
 
         def one(rng: Generator) -> Floats:
+            chances = centred
+            if self._oscillates:
+                shifted = lattice + rng.uniform(-0.5, 0.5, self.dim)
+                chances = chance(np.linalg.norm(shifted * spacing, axis=1))
+                chances = (chances + chances[::-1]) / 2  # the same for k and -k
             rare = np.rint(self.frequencies(rng, rng.poisson(mean)) / spacing)
             rare = np.unique(rare[(np.abs(rare) > limits).any(axis=1)], axis=0)
             modes = np.concatenate([lattice[rng.random(len(chances)) < chances], rare])
@@ -132,6 +174,8 @@ class DeterminantalRoot(CorrelatedRoot):
     def _torus(self, sides: Floats) -> Floats:
         """Sides so long that the periodic images of R change g by no more than about `tol`."""
         tol, dim, scale = self.scene.tol, self.dim, self._twin.scale
+        if self._oscillates:
+            return sides + self._margin(tol)
         logs, width = np.linspace(0, 200 / dim, 2000, retstep=True)
         shells = dim * DOUBLE.ball_volume(dim) * np.exp(dim * logs) * width
 

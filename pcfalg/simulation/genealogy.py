@@ -26,6 +26,7 @@ from pcfalg.processes.base import (
 from pcfalg.processes.chain import Equilibrium, Iterated, runs
 from pcfalg.processes.cox import Mixed, ShotNoiseGCox
 from pcfalg.processes.hawkes import Hawkes
+from pcfalg.processes.log_gaussian import LogGaussianCox
 from pcfalg.processes.multitype import Multitype
 from pcfalg.processes.reproduction import Cluster, Heredity, heredity
 from pcfalg.processes.weighted import Determinantal, Permanental
@@ -39,6 +40,7 @@ from pcfalg.simulation.ancestors import (
 )
 from pcfalg.simulation.branching import Branching, Labelling
 from pcfalg.simulation.critical import burn_in
+from pcfalg.simulation.fields import LogGaussianRoot
 from pcfalg.simulation.lineage import Lineage
 from pcfalg.simulation.offspring import Cloud, Reproduction, ShotNoise
 from pcfalg.simulation.scene import Scene
@@ -141,6 +143,14 @@ def _determinantal(process: Determinantal, fate: Fate) -> Lineages:
 @lineages.register
 def _permanental(process: Permanental, fate: Fate) -> Lineages:
     yield fate.lineage(PermanentalRoot(process, fate.values, fate.scene))
+
+
+@lineages.register
+def _log_gaussian(process: LogGaussianCox, fate: Fate) -> Lineages:
+    if fate.number(process.variance):
+        yield fate.lineage(LogGaussianRoot(process, fate.values, fate.scene))
+    else:
+        yield fate.lineage(PoissonRoot(fate.number(process.intensity)))
 
 
 @lineages.register

@@ -200,7 +200,7 @@ class Lineage:
     def _faithful_region(self, root: CorrelatedRoot, types: tuple[int, int]) -> Region | None:
         """A region with both roots of all but a share `tol` of the correlated pairs of `types`.
 
-        A pair of points in the window counts with R² at the lag between their roots. Half the
+        A pair of points in the window counts with g - 1 at the lag between their roots. Half the
         trials draw that lag, and half the second point: the one suits a short range, the other a
         long one.
         """
@@ -210,13 +210,13 @@ class Lineage:
         ancestries = [stage.paired(rng, one, other) for stage, one, other in sides]
         first, second = (self._shifts(rng, side) for side in zip(*ancestries, strict=True))
         points, others = view.uniform(rng, 2 * n), view.uniform(rng, n)
-        near = np.nan_to_num(root.shape.sample(rng, n, root.dim), posinf=1e100, neginf=-1e100)
+        near = np.nan_to_num(root.lags.sample(rng, n, root.dim), posinf=1e100, neginf=-1e100)
 
         def pairs(first: Floats, second: Floats) -> tuple[Floats, Floats]:
             one = points + first
             other = np.concatenate([one[:n] + near, others + second[n:]])
-            R = root.correlation(np.linalg.norm(one - other, axis=1))
-            return other, view.holds(other - second) * R**2 / (R / root.integral + 1 / view.volume)
+            share = root.share(np.linalg.norm(one - other, axis=1), 1 / view.volume)
+            return other, view.holds(other - second) * share
 
         allowed = self.scene.tol * pairs(0 * first, 0 * second)[1].sum()
         other_roots, weights = pairs(first, second)
