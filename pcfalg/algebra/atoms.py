@@ -76,7 +76,7 @@ class Family(Notation):
         return sp.S.One
 
     def _signature(self) -> tuple[str | sp.Expr, Sequence[object] | None]:
-        """In a convolution form: a name and its arguments, or a letter or a formula and None."""
+        """For a convolution form: a name and its arguments, or a letter or formula and None."""
         return type(self).__name__, [x for x in fields(self).values() if x is not None]
 
 

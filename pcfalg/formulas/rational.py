@@ -63,7 +63,7 @@ def is_rational(measure: Measure, dim: sp.Expr) -> bool:
 
 @lru_cache(maxsize=256)
 def _transform(kernel: Atom, dim: sp.Expr, squared: bool) -> sp.Expr | None:
-    if kernel.by_quadrature or not (kernel.isotropic or dim == 1):
+    if kernel.by_quadrature or kernel.banded or not (kernel.isotropic or dim == 1):
         return None
     value = kernel.transform(EXACT, sp.I * sp.sqrt(X) if squared else -sp.I * X, dim)
     value = None if value is None else without_floats(value)

@@ -186,6 +186,8 @@ class Operator:
 class BandOperator(Operator):
     """C for a Bessel correlation, whose matrices stand for every power but the first."""
 
+    correlation: Bessel
+
     def _kernel(self, r: Floats) -> Floats:
         twin = self.correlation
         return self.height * correlation_at(twin, DOUBLE, r * twin.scale, self.dim)

@@ -30,10 +30,11 @@ from pcfalg.printing.matrix_forms import MatrixForms
 from pcfalg.printing.typeset import Printer, as_factor, bracketed, is_sum, join, sum_sign
 from pcfalg.printing.widths import PAGE, outline, width
 from pcfalg.records.graph import fold, postorder
-from pcfalg.records.scalars import is_small, symbols_of, variable
+from pcfalg.records.scalars import is_small, r, symbols_of, variable
 from pcfalg.records.tidying import tidy
 
 Done = dict[Measure, str]
+_NORM = sp.Dummy(positive=True)
 
 
 def measure_latex(expression: Measure) -> str:
@@ -80,7 +81,8 @@ def _tex(node: Measure, done: Done, printer: Printer) -> str:
 def _(node: Atom, done: Done, printer: Printer) -> str:
     name, arguments = node.signature()
     if not isinstance(name, str):
-        return bracketed(printer.doprint(name))
+        printer.name(_NORM, [r"\lVert\cdot\rVert"])
+        return bracketed(printer.doprint(name.xreplace({r: _NORM})))
     text = (
         printer.name(node.kernel, [letter(name)])
         if arguments is None

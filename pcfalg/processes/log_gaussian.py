@@ -21,6 +21,7 @@ from pcfalg.inversion.inverse import Inverse
 from pcfalg.inversion.waves import Waves
 from pcfalg.kernels.base import Kernel
 from pcfalg.processes.base import Process
+from pcfalg.records import scalars
 from pcfalg.records.conditions import nonnegative
 from pcfalg.records.scalars import Scalar, scalar
 
@@ -76,7 +77,7 @@ class Excess(Kernel):
         return self._exact_transform(sp.S.Zero, self.dim)
 
     def _signature(self) -> tuple[sp.Expr, None]:
-        return self._density(EXACT, sp.Symbol(r"\|\cdot\|", positive=True), self.dim), None
+        return self._density(EXACT, scalars.r, self.dim), None
 
     def _lengths(self) -> Sequence[Values]:
         scale, order = self.correlation.scale, (1 + getattr(self.correlation, "nu", 0)) ** 0.5
