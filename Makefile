@@ -27,6 +27,7 @@ benchmarks: .venv/.dev
 stress: .venv/.test
 	$(ONE_THREAD) $(BIN)/python -m tests.stress numbers
 	$(ONE_THREAD) $(BIN)/python -m tests.stress formulas
+	$(ONE_THREAD) $(BIN)/python -m tests.stress types 500
 	$(ONE_THREAD) $(BIN)/python -m tests.stress.laws
 
 .venv/.base: pyproject.toml

@@ -50,6 +50,23 @@ def hawkes_sum(r: Array, nu: float, sigma: float, rho: float) -> Array:
     return gaussian_sum(r, (j + 1) * nu**j / rho, j * sigma**2)
 
 
+def cross_hawkes() -> Iterator[Row]:
+    """Ten types that all excite each other, each pair with a mean and a scale of its own."""
+    rng, types = np.random.default_rng(0), range(10)
+
+    def cluster(mean: float, width: float) -> pa.Cluster:
+        return pa.Cluster(beta * mean, kernels.Gaussian(scale * width))
+
+    pairs = itertools.product(types, types)
+    clusters = {pair: cluster(*rng.uniform([0.05, 0.5], [0.15, 1.5])) for pair in pairs}
+    typed = pa.Hawkes(pa.Multitype({a: pa.Poisson(rho) for a in types}), clusters).pcf(0, 1)
+    plain = pa.Hawkes(pa.Poisson(rho), cluster(1, 1)).pcf()
+    calls = [fresh(g.lambdify(beta, scale, rho), FEW, 0.8, 0.1, 10) for g in (typed, plain)]
+    ours, scalar = duel(*calls, (2, 20))
+    name = "Cross-PCF of a Hawkes process of 10 types, 512 distances: time over the scalar one"
+    yield Row(name, ours / scalar, at_most=100, detail=versus(ours, scalar))
+
+
 def one_gaussian() -> Array:
     return 1 + 0.8 * np.exp(-(MANY**2) / 0.04)
 
@@ -156,3 +173,4 @@ def rows() -> Iterator[Row]:
     yield from series_rows()
     yield from table_rows()
     yield from hankel_rows()
+    yield from cross_hawkes()

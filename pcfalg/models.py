@@ -136,7 +136,7 @@ class Pair(Model):
         self._init(process=process, a=a, b=b)
         for key in (a, b):
             name, advice = f"The intensity of {key!r}", "Without points there are no pairs."
-            self._require(Condition(name, intensities(process)[key], ">", advice=advice))
+            Condition(name, intensities(process)[key], ">", advice=advice).settle()
         moments = self._theorem(PLAIN)
         self._set(dim=process.dim, intensity=moments.intensity, _moments=moments)
 

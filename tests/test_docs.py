@@ -27,7 +27,9 @@ def test_the_readme_shows_what_its_example_gives():
     assert repr(names["f"]([0, 0.1, 0.5], 0.8, 0.1, 20)) in text
 
 
-@pytest.mark.parametrize("name", ["model.md", "kernels.md", "formulas.md", "development.md"])
+@pytest.mark.parametrize(
+    "name", ["model.md", "kernels.md", "formulas.md", "types.md", "development.md"]
+)
 def test_examples_run(name):
     assert "pa" in run(ROOT / "docs" / name)
 

@@ -34,9 +34,23 @@ def _summed(body: Measure, limits: tuple[sp.Symbol, sp.Expr, sp.Expr]) -> Measur
         outside, inside = coefficient.as_independent(limits[0], as_Add=False)
         if limits[0] in part.free_symbols:
             return outside, Summed(inside * part, limits)
-        return outside * Sum(inside, limits), part
+        terms = sp.Add.make_args(sp.expand_mul(inside, deep=False))
+        return outside * sp.Add(*(_scalar_sum(x, *limits) for x in terms)), part
 
     return combine(term(*scaled) for scaled in parts(body))
+
+
+def _scalar_sum(term: sp.Expr, i: sp.Symbol, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+    """A geometric one is done, unless its quotient would cancel in floats."""
+    outside, inside = term.as_independent(i, as_Add=False)
+    powers = [factor.as_base_exp() for factor in sp.Mul.make_args(inside)]
+    ratio = sp.Mul(*(base ** power.diff(i) for base, power in powers))
+    close = ratio.is_Float and abs(1 - ratio) < 0.01
+    if first != 0 or close or ratio.has(i) or any(base.has(i) for base, _ in powers):
+        return outside * Sum(inside, (i, first, last))
+    if ratio == 1:
+        return outside * inside * (last + 1)
+    return outside * (inside.subs(i, 0) - inside.subs(i, last + 1)) / (1 - ratio)
 
 
 def unrolled(key: Key, n: sp.Expr, start: Mapping[Key, Measure], step: Matrix) -> Measure:

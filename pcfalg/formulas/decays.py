@@ -12,7 +12,7 @@ from pcfalg.formulas.layout import Piece, terms_in_r
 from pcfalg.formulas.poles import Root, complex_parts, re, square_root
 from pcfalg.formulas.rational import ROOT, Fractions
 from pcfalg.records.scalars import r, symbols_of
-from pcfalg.records.tidying import factored_out, shortest, tidy, with_floats
+from pcfalg.records.tidying import collected, factored_out, shortest, tidy, with_floats
 
 Units = list[tuple[sp.Expr, sp.Expr]]
 """The weight and the function of each order."""
@@ -87,7 +87,7 @@ class Decays:
 
     def _named(self, rate: sp.Expr, name: Name, positive: bool = True) -> sp.Expr:
         """The rate, with a name for what is left once its unit is taken out."""
-        factors = sp.Mul.make_args(with_floats(shortest([sp.factor_terms(rate), rate]), self.bits))
+        factors = sp.Mul.make_args(with_floats(sp.factor_terms(rate), self.bits))
         unit = sp.Mul(*(x for x in factors if not x.has(sp.Add) and not x.is_number))
         rest = sp.Mul(*factors) / unit
         if rest.is_rational_function() and not rest.has(sp.I):  # it would hide what cancels
@@ -104,7 +104,7 @@ class Decays:
             exact = (self._rounded(weight.xreplace({ROOT: x})) for x in poles[: 1 + bool(names)])
             forms = [tidy(x * factor) for x in exact]
             forms += [forms[0] * one**n for one in ones for n in (1, -1, 2, -2)]
-            yield Piece(shortest(forms), shape.xreplace({_RATE: rate}))
+            yield Piece(collected(shortest(forms)), shape.xreplace({_RATE: rate}))
 
     def _waves(self, units: Units, pole: sp.Expr, rate: sp.Expr, side: int) -> Iterator[Piece]:
         """A conjugate pair, as exp(-αr) (A cos ωr + B sin ωr) for each power of r."""

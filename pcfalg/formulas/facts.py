@@ -1,5 +1,6 @@
 """What the rules of a model say about signs, and so what a formula need not assume."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -13,7 +14,8 @@ from pcfalg.records.conditions import Condition
 from pcfalg.records.factoring import factors_of, powers_in
 from pcfalg.records.node import Node, substituted
 from pcfalg.records.scalars import is_small, substitute, symbols_of
-from pcfalg.records.tidying import factored, without_floats
+from pcfalg.records.tidying import collected, factored, without_floats
+from pcfalg.tape.growth import SpectralRadius
 
 N = TypeVar("N", bound=Node)
 _DECLARES = {">": "positive", ">=": "nonnegative", "whole": "integer"}
@@ -26,6 +28,7 @@ class Facts:
     """
 
     def __init__(self, rules: Iterable[Condition], symbols: Iterable[sp.Symbol] = ()) -> None:
+        rules = [x for rule in rules for x in _spelled_out(rule)]
         rules = sorted((x for x in rules if is_small(x.value, 30)), key=str)
         declared: dict[sp.Symbol, dict[str, bool]] = {}
         for rule in rules:
@@ -109,7 +112,7 @@ class Facts:
                 outside *= (sign * base) ** (power / n)
             else:
                 inside *= base**power
-        return outside * factored(inside) ** sp.Rational(1, n)
+        return outside * collected(factored(inside)) ** sp.Rational(1, n)
 
     def may_vanish(self, divisor: sp.Expr) -> list[sp.Expr]:
         """The factors of `divisor` that are 0 for some valid model, for all that is known."""
@@ -132,6 +135,18 @@ class Facts:
             stricter._margins = strict
             return bool(stricter.sign(factor))
         return bool(self.sign(factor))
+
+
+def _spelled_out(rule: Condition) -> list[Condition]:
+    """A spectral radius is below 1 where every principal minor of 1 - G is positive."""
+    if not isinstance(rule.value, SpectralRadius):
+        return [rule]
+    n = math.isqrt(len(rule.value.args))
+    gap = sp.eye(n) - sp.Matrix(n, n, rule.value.args)
+    minors = (
+        gap.extract(x, x) for m in (1, 2) for x in map(list, itertools.combinations(range(n), m))
+    )
+    return [Condition("", sp.expand(x.det("laplace")), ">") for x in minors] if n <= 3 else []
 
 
 def _coefficients(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:

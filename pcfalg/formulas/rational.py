@@ -25,7 +25,7 @@ from pcfalg.formulas.poles import Root, distinct_roots, roots, square_root
 from pcfalg.records.factoring import factors_of
 from pcfalg.records.graph import fold, postorder
 from pcfalg.records.scalars import is_small, precision_of, substitute, symbols_of
-from pcfalg.records.tidying import factored, shortest, size, tidy, without_floats
+from pcfalg.records.tidying import collected, factored, shortest, size, tidy, without_floats
 
 X = sp.Dummy("x", positive=True)
 ROOT = sp.Dummy("z")
@@ -186,8 +186,7 @@ class RationalTransform:
 
         def name(c: sp.Expr) -> sp.Expr:
             sign = self._facts.sign(c) or (-1 if c.could_extract_minus_sign() else 1)
-            collected = (sp.collect(sign * c, x, tidy) for x in sorted(symbols_of(c), key=str))
-            value = shortest([tidy(sign * c), *collected])
+            value = collected(tidy(sign * c))
             return sign * (
                 glossary.name(value, _COEFFICIENT, real=True) if c.has(sp.Add) else value
             )

@@ -22,7 +22,8 @@ class _OddPart(Transform):
 
     def __init__(self, whole: Transform, reach: Real) -> None:
         self.whole, self.reach, self.dim = whole, reach, 3
-        self.xp, self.lengths, self.ulps = whole.xp, whole.lengths, whole.ulps
+        self.xp, self.ulps = whole.xp, whole.ulps
+        self.lengths = min(whole.lengths[0], float(reach)), whole.lengths[1]  # h may jump at 0
 
     def radial(self, k: Array) -> Array:
         return self.xp.real(self.whole.radial(k) * -1j) / k * (2 * self.xp.pi * self.reach)

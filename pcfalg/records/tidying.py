@@ -4,6 +4,7 @@ Every step offers equal forms and keeps the shortest, so that none can make a fo
 """
 
 import itertools
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import lru_cache, reduce
@@ -66,6 +67,21 @@ def factored(expr: sp.Expr) -> sp.Expr:
     product = sp.Mul(*(base**power for base, power in factors.items() if not base.is_Number))
     number = sp.Mul(*(base**power for base, power in factors.items() if base.is_Number))
     return _upright(with_floats(number * product, precision_of(expr)))
+
+
+def collected(product: sp.Expr) -> sp.Expr:
+    """With each long polynomial in it gathered by its commonest symbols, where that is shorter."""
+
+    def gathered(total: sp.Expr) -> sp.Expr:
+        if not total.is_Add or not 3 < len(total.args) <= 40:
+            return total
+        counts = Counter(x for term in total.args for x in sorted(symbols_of(term), key=str))
+        candidates = [x for x, count in counts.most_common(3) if count > 1]
+        forms = [sp.collect(total, x, factored) for x in candidates]
+        best = shortest([total, *forms])
+        return sp.Add(*map(collected, best.args)) if best != total and best.is_Add else best
+
+    return sp.Mul(*(gathered(base) ** power for base, power in powers_in(product).items()))
 
 
 def _with_powers_joined(expr: sp.Expr) -> sp.Expr:

@@ -1,6 +1,7 @@
 """Scalars that come from a matrix of growth rates: its spectral radius, and its powers."""
 
 import math
+import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,14 +9,14 @@ import sympy as sp
 
 from pcfalg.arithmetic.interface import Numeric, Values
 from pcfalg.records.scalars import symbols_of
-from pcfalg.tape.rounding import Operation
+from pcfalg.tape.rounding import Bounded, Operation, Slots
 from pcfalg.tape.tape import Computed, evaluate
 
 
 def _square(entries: Sequence[Values], dtype: type) -> Values:
     """The matrices along the last two axes, for entries that may be arrays."""
     size = math.isqrt(len(entries))
-    if not any(isinstance(x, np.ndarray) for x in entries):
+    if np.ndarray not in map(type, entries):
         return np.array(entries, dtype).reshape(size, size)
     stacked: Values = np.stack(np.broadcast_arrays(*entries), axis=-1).astype(dtype)
     return stacked.reshape(*stacked.shape[:-1], size, size)
@@ -28,6 +29,12 @@ class _Radius(Operation):
         matrix = np.nan_to_num(_square(entries, float))
         radius = abs(np.linalg.eigvals(matrix)).max(-1)
         return radius if radius.ndim else xp.number(float(radius))
+
+    def bounded(self, xp: Numeric, arguments: Slots, errors: Slots, final: bool = False) -> Bounded:
+        """It grows with each entry. A rule is all that it serves, so floats are enough."""
+        radius = self(xp, *arguments)
+        larger = self(xp, *map(operator.add, arguments, errors))
+        return radius, abs(larger - radius) * (xp.digits <= 16)
 
 
 class SpectralRadius(sp.Function, Computed):

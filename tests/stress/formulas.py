@@ -151,7 +151,7 @@ class Checks:
         scale = max(abs(want), floor)
         with suppress(ArithmeticError, NameError, TypeError), np.errstate(all="ignore"):
             if (
-                gap := abs(_in_floats(formula, point)(*map(float, point.values())) - want) / scale
+                gap := abs(in_floats(formula, point)(*map(float, point.values())) - want) / scale
             ) < 1e-10:
                 return float(gap)
         # Floats may have overflowed or cancelled, or a series is long: SymPy has the last word.
@@ -163,13 +163,13 @@ class Checks:
         return abs(got - want) / scale if got == got else math.inf
 
 
-def _in_floats(formula, symbols):
+def in_floats(formula, symbols):
     """A function of `symbols`, with each series cut after 48 terms."""
     if isinstance(formula, sp.Sum):
         *inner, (index, *ends) = formula.limits
         body = sp.Sum(formula.function, *inner) if inner else formula.function
-        term = _in_floats(body, [*(x if x != index else sp.Dummy() for x in symbols), index])
-        first, last = (_in_floats(end, symbols) for end in ends)
+        term = in_floats(body, [*(x if x != index else sp.Dummy() for x in symbols), index])
+        first, last = (in_floats(end, symbols) for end in ends)
 
         def total(*values):
             start, stop = first(*values), last(*values)
@@ -180,7 +180,7 @@ def _in_floats(formula, symbols):
 
         return total
     holes = {total: sp.Dummy() for total in _outermost_sums(formula)}
-    totals = [_in_floats(total, symbols) for total in holes]
+    totals = [in_floats(total, symbols) for total in holes]
     function = sp.lambdify(
         [*symbols, *holes.values()],
         formula.xreplace(holes),

@@ -26,7 +26,7 @@ _FACTOR = rf"(?:{_STAND_IN}|\\(?:frac|binom|sqrt)(?:\{{{_STAND_IN}\}})+)(?: \^\{
 _TWO_FACTORS = re.compile(rf"(?<![{{=]){_FACTOR} (?:\\cdot |\\times )?{_FACTOR}(?= [x\\])")
 _SIGNS = {r"\frac", r"\sqrt", r"\binom", r"\sum", r"\cdot", r"\times", r"\infty"}
 _FONTS = {r"\mathrm", r"\mathit", r"\operatorname", r"\mathbf", r"\hat", r"\bar", r"\text"}
-_RELATIONS = {"<": sp.Lt, ">": sp.Gt, r"\leq": sp.Le, r"\geq": sp.Ge}
+_RELATIONS = {"<": sp.Lt, ">": sp.Gt, r"\leq": sp.Le, r"\geq": sp.Ge, "=": sp.Eq}
 _LOGIC = {r"\vee": sp.Or, r"\wedge": sp.And}
 FUNCTIONS = {
     r"\Gamma": sp.gamma,

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.stress import checks, formulas
+from tests.stress import checks, formulas, typed
 
 
 @pytest.mark.parametrize("seed", range(40, 70))
@@ -14,3 +14,8 @@ def test_the_numbers_of_a_random_model(seed):
 @pytest.mark.parametrize("seed", range(26))
 def test_the_formulas_of_a_random_model(seed):
     assert [found for found in formulas.errors(seed) if not found[1] <= 1e-9] == []
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_random_model_with_types(seed):
+    assert [found for found in typed.errors(seed) if not found[1] <= 1e-9] == []
