@@ -31,6 +31,8 @@ class Family(Notation):
 
     _smooth = False
     """Whether the transform is analytic and at most 1 in modulus where |arg k| < π/4."""
+    _ulps = 1
+    """The rounding error of the transform, in units of the last place."""
 
     @cached_property
     def _measure(self) -> Atom:
@@ -70,6 +72,10 @@ class Family(Notation):
     def _tail_index(self, dim: sp.Expr) -> sp.Expr | None:
         """The power of k with which the drop starts: 2 for a finite variance."""
         return sp.Integer(2)
+
+    def _special(self) -> Family:
+        """The same density in a `Closed` family, if its parameters put it in one."""
+        return self
 
     def _mass(self) -> sp.Expr:
         """The integral. A function for which it is not 1 cannot disperse points."""
@@ -139,6 +145,20 @@ class Banded:
         raise NotImplementedError
 
 
+class Shell(NamedTuple):
+    """Mass that lies at exactly one distance."""
+
+    radius: Values
+    mass: Values
+
+
+class Singular:
+    """A law with shells, which `_density` leaves out, or with poles at its edges."""
+
+    def _shells(self, xp: Arithmetic, dim: Values) -> Sequence[Shell]:
+        raise NotImplementedError
+
+
 class Directed:
     """A density that may depend on the direction. Vectors are given by their coordinates."""
 
@@ -192,6 +212,8 @@ class Atom(Measure):
     stable: bool
     edged: bool
     banded: bool
+    singular: bool
+    ulps: int
     by_quadrature: bool
     dim: int | None
     rank = 1
@@ -207,6 +229,8 @@ class Atom(Measure):
             stable=not isinstance(kernel, Closed) or kernel._stable,
             edged=isinstance(kernel, Edged),
             banded=isinstance(kernel, Banded),
+            singular=isinstance(kernel, Singular),
+            ulps=kernel._ulps,
             by_quadrature=isinstance(kernel, Integrated),
         )
 
@@ -231,7 +255,14 @@ class Atom(Measure):
         return None if self.mirrored else self.kernel
 
     def density(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
-        return self.kernel._density(xp, -r if self.mirrored and dim == 1 else r, dim)
+        density = self.kernel._density(xp, -r if self.mirrored and dim == 1 else r, dim)
+        for radius, mass in self.shells(xp, dim) if xp.exact else ():
+            area = dim * xp.ball_volume(dim) * radius ** (dim - 1) if radius != 0 else 1
+            density += mass * sp.DiracDelta(r - radius) / area
+        return density
+
+    def shells(self, xp: Arithmetic, dim: Values) -> Sequence[Shell]:
+        return self.kernel._shells(xp, dim) if self.singular else ()
 
     def cdf(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         return self.kernel._cdf(xp, r, dim)
@@ -314,9 +345,11 @@ class Atom(Measure):
             return None
         return Pattern(atom(cast(Family, found.model)), found.symbol, found.value)
 
-    def gamma_mixture(self, t: sp.Symbol, shape: sp.Expr, dim: sp.Expr) -> Family | None:
-        closed = isinstance(self.kernel, Closed) and self.even
-        return self.kernel._gamma_mixture(t, shape, dim) if closed else None
+    def gamma_mixture(self, t: sp.Symbol, shape: sp.Expr, dim: sp.Expr) -> Measure | None:
+        closed = isinstance(self.kernel, Closed)
+        if not closed or (found := self.kernel._gamma_mixture(t, shape, dim)) is None:
+            return None
+        return ~measure(found) if self.mirrored else measure(found)
 
 
 def atom(kernel: Family) -> Atom:
@@ -331,6 +364,8 @@ def atoms_in(node: Node) -> list[Atom]:
 def merged(powers: Mapping[Measure, sp.Expr], dim: sp.Expr) -> Measure | None:
     """A monomial as a single kernel, if its factors share a family that knows how."""
     factors = [Factor(x.kernel, p, x.mirrored) for x, p in powers.items() if isinstance(x, Atom)]
+    if list(powers.values()) != [1]:
+        factors = [factor._replace(kernel=factor.kernel._special()) for factor in factors]
     families = {type(factor.kernel) for factor in factors}
     if len(factors) < len(powers) or len(families) != 1:
         return None

@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pcfalg.arithmetic import bessel
+from pcfalg.arithmetic import bessel, mixtures
 from pcfalg.arithmetic.interface import Array, Values
 
 
@@ -26,6 +26,8 @@ class Double:
     damped_wave = staticmethod(bessel.damped_wave)
     rising = staticmethod(bessel.rising)
     hankel_outer = staticmethod(bessel.hankel_outer)
+    matern_drop = staticmethod(mixtures.matern_drop)
+    lomax, lomax_drop = staticmethod(mixtures.lomax), staticmethod(mixtures.lomax_drop)
 
     @cached_property
     def special(self) -> ModuleType:
@@ -37,11 +39,23 @@ class Double:
     def correlate(self, long: Array, short: Array) -> Array:
         return np.correlate(long, short)
 
+    def harmonics(self, terms: Array, angles: Array) -> Array:
+        """With n = side·i + j, the sum over j is a matrix product, and few sines are needed."""
+        side = math.isqrt(len(terms)) + 1
+        square = np.append(terms, np.zeros(side * side - len(terms))).reshape(side, side)
+        fine, coarse = np.empty((2, side, len(angles)), complex)
+        fine[0], fine[1:] = np.exp(0.5j * angles), np.exp(1j * angles)
+        coarse[0], coarse[1:] = 1, np.exp(1j * side * angles)
+        return (square @ fine.cumprod(0) * coarse.cumprod(0)).real.sum(0)
+
     def half(self, n: Values) -> float:
         return float(n / 2)
 
     def gamma(self, x: Values) -> Values:
         return math.gamma(x) if np.ndim(x) == 0 and x < 170 else self.special.gamma(x)
+
+    def loggamma(self, x: Values) -> Values:
+        return self.special.loggamma(x)
 
     def erfc(self, x: Values) -> Values:
         return self.special.erfc(x)
@@ -56,7 +70,7 @@ class Double:
         return math.exp(dim / 2 * math.log(math.pi) - math.lgamma(dim / 2 + 1))
 
     def gammainc(self, a: float, x: Values) -> Values:
-        return -np.expm1(-x) if a == 1 else self.special.gammainc(a, x)
+        return -np.expm1(-x) if np.all(a == 1) else self.special.gammainc(a, x)
 
     def betainc(self, a: Values, b: Values, x: Values, rest: Values) -> Values:
         direct, mirrored = self.special.betainc(a, b, x), self.special.betainc(b, a, rest)

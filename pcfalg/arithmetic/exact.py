@@ -97,6 +97,10 @@ class Exact:
         )
         return 2 * power * self.besselk(order, x) / sp.gamma(order + shift)
 
+    def lomax(self, order: Values, x: Values) -> sp.Expr:
+        z = -sp.I * x
+        return plain(order) * sp.exp(z) * sp.expint(plain(order + 1), z, evaluate=False)
+
 
 def _half_integer(order: sp.Expr, x: sp.Expr, power: sp.Expr = sp.S.Zero) -> sp.Expr | None:
     """x**power √(2x/π) K_order(x), where that is elementary."""

@@ -85,6 +85,9 @@ class Arithmetic(Protocol):
     def matern(self, order: Values, x: Values, shift: Values = 0, /) -> Values:
         """2**(1 - order) x**order K_order(x) / Γ(order + shift)."""
 
+    def lomax(self, order: Values, x: Values, /) -> Values:
+        """The mean of exp(ixt) under the density order · (1 + t)**(-order - 1) on t ≥ 0."""
+
 
 class Numeric(Arithmetic, Protocol):
     """What floats and mpmath have beyond that."""
@@ -112,6 +115,9 @@ class Numeric(Arithmetic, Protocol):
     def erfc(self) -> Elementwise: ...
 
     @property
+    def loggamma(self) -> Elementwise: ...
+
+    @property
     def real(self) -> Elementwise: ...
 
     @property
@@ -125,6 +131,15 @@ class Numeric(Arithmetic, Protocol):
 
     def wave_drop(self, order: Real, x: Array, /) -> Array:
         """1 - wave(order, x), without cancellation."""
+
+    def matern_drop(self, order: Real, x: Array, /) -> Array:
+        """1 - matern(order, x), likewise."""
+
+    def lomax_drop(self, order: Real, x: Array, /) -> Array:
+        """1 - lomax(order, x), likewise."""
+
+    def harmonics(self, terms: Array, angles: Array, /) -> Array:
+        """Re Σ terms[n] exp(i (n + 1/2) angle) at each angle, for terms of at most about 1."""
 
     def hankel(self, order: Real, x: Array, /) -> Array:
         """The slowly varying amplitude a for which wave(order, x) = Re(a exp(ix))."""

@@ -2,7 +2,9 @@
 
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import lru_cache
 
 import mpmath
 import numpy as np
@@ -46,6 +48,8 @@ class Multi:
         self.exp, self.log, self.sqrt = map(_on_arrays, (mp.exp, mp.log, mp.sqrt))
         self.sin, self.cos, self.real = map(_on_arrays, (mp.sin, mp.cos, mp.re))
         self.erf, self.erfc, self.gamma = map(_on_arrays, (mp.erf, mp.erfc, mp.gamma))
+        self._lomax_drop = lru_cache(maxsize=2**14)(self._scaled_expint)
+        self.loggamma = _on_arrays(mp.loggamma)
 
     def number(self, value: Values) -> Real:
         if getattr(value, "is_Rational", False):
@@ -58,6 +62,19 @@ class Multi:
     def correlate(self, long: Array, short: Array) -> Array:
         shifts = range(len(long) - len(short) + 1)
         return np.array([self.mp.fdot(long[i : i + len(short)], short) for i in shifts], object)
+
+    def harmonics(self, terms: Array, angles: Array) -> Array:
+        """By Clenshaw's recurrence in whole numbers, which are much faster than mpmath's."""
+        mp, bits = self.mp, self.mp.prec + 2 * len(terms).bit_length() + 10
+        fixed = _on_arrays(lambda x: int(mp.ldexp(x, bits)))
+        with mp.workprec(bits):
+            twice, total = fixed(2 * self.cos(angles)), 0 * angles
+            for part, wave, sign in ((terms, self.cos, -1), (terms * self.i, self.sin, 1)):
+                last = before = 0 * twice
+                for term in fixed(self.real(part))[::-1]:
+                    last, before = (twice * last >> bits) - before + term, last
+                total += wave(angles / 2) * (last + sign * before)
+        return total / 2**bits
 
     def half(self, n: Real) -> Real:
         return self.mp.mpf(n) / 2
@@ -147,7 +164,50 @@ class Multi:
     def _matern(self, order: Real, x: Real) -> Real:
         if x == 0:
             return self.mp.gamma(order) if order > 0 else self.inf
-        return 2 * (x / 2) ** order * self.mp.besselk(order, x)
+        mp = self.mp
+        if x > mp.prec / 2 or order > 100:
+            return 2 * (x / 2) ** order * mp.besselk(order, x)
+        with self._apart_from_poles(order, 3 * x) as nu:
+            z = x * x / 4
+            rough = mp.gamma(-nu) * z**nu * mp.hyp0f1(1 + nu, z)
+            return mp.gamma(nu) * mp.hyp0f1(1 - nu, z) + rough
+
+    @contextmanager
+    def _apart_from_poles(self, order: Real, lost: Real) -> Iterator[Real]:
+        """For two series that lose some bits, and whose poles cancel at a whole order, where mpmath
+        would take a slow limit: an order next to it, and the precision that this needs."""
+        mp = self.mp
+        gap, nudge = abs(order - mp.nint(order)), mp.ldexp(1, -mp.prec - 20)
+        with mp.extraprec(int(lost) + 30 - mp.mag(gap or nudge) + 2):
+            yield order if gap else order + nudge
+
+    @_elementwise
+    def matern_drop(self, order: Real, x: Real) -> Real:
+        lost = max(0, -2 * self.mp.mag(x)) + int(order).bit_length() if x else 0
+        with self.mp.extraprec(lost + 10):
+            return 1 - self.matern(order, x)
+
+    @_elementwise
+    def lomax(self, order: Real, x: Real) -> Real:
+        value = 1 - self._lomax_drop(order, abs(x))
+        return value.conjugate() if x < 0 else value
+
+    @_elementwise
+    def lomax_drop(self, order: Real, x: Real) -> Real:
+        drop = self._lomax_drop(order, abs(x))
+        return drop.conjugate() if x < 0 else drop
+
+    def _scaled_expint(self, order: Real, x: Real) -> Real:
+        """z exp(z) E_order(z) at z = -ix, with the bits that its smaller part and 1 - it need."""
+        if not x:
+            return x
+        mp, z = self.mp, self.mp.mpc(0, -x)
+        with mp.extraprec(2 * abs(mp.mag(x)) + 10):
+            if x > 2 * mp.prec or order > 100:
+                return z * mp.exp(z) * mp.expint(order, z)
+            with self._apart_from_poles(order, 2 * x) as nu:
+                rough = mp.gamma(1 - nu) * z**nu * mp.exp(z)
+                return rough - z * mp.hyp1f1(1, 2 - nu, z) / (1 - nu)
 
 
 class _Lease:

@@ -16,8 +16,8 @@ from pcfalg.correlations.band_limited import (
     squared_bessel_integral,
 )
 from pcfalg.correlations.base import Correlation
-from pcfalg.kernels.cauchy import Student
 from pcfalg.kernels.sampling import at_distance, normal
+from pcfalg.kernels.student import Student
 from pcfalg.kernels.variance_gamma import SquaredMatern, squared_matern_integral
 from pcfalg.records.conditions import nonnegative, positive
 from pcfalg.records.scalars import Scalar, scalar

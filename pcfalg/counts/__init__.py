@@ -15,7 +15,7 @@ from pcfalg.records.conditions import (
 )
 from pcfalg.records.scalars import Scalar, scalar
 
-__all__ = ["Bernoulli", "Binomial", "Fixed", "Moments", "NegativeBinomial", "Poisson"]
+__all__ = ["Bernoulli", "Binomial", "Fixed", "Geometric", "Moments", "NegativeBinomial", "Poisson"]
 
 
 class Poisson(Count):
@@ -61,6 +61,21 @@ class NegativeBinomial(Count):
 
     def _no_sibling(self, xp: Arithmetic, chance: Values) -> Values:
         return xp.power1p(chance * (self.mean / self.size), -self.size - 1)
+
+
+class Geometric(NegativeBinomial):
+    """The geometric law on 0, 1, 2, ..., as of the blinks of a dye: c = 2.
+
+    >>> counts.Geometric(3).variance
+    12
+    """
+
+    size = 1
+
+    def __init__(self, mean: Scalar) -> None:
+        self._init(mean=scalar(mean, "mean"))
+        self._require(*nonnegative("The mean of a count", self.mean))
+        self._moments(self.mean, 2 * self.mean**2)
 
 
 class Binomial(Count):

@@ -101,7 +101,7 @@ class Leaf(Operation):
     def bind(self, binding: Binding) -> Bound:
         kernel = binding.scalars.twin(self.node, self.site.dim, binding.resolution)
         binding.kernels.append(kernel)
-        return Bound(1, 1, lambda done, reader: reader(kernel, self.site.drop))
+        return Bound(1, kernel.ulps, lambda done, reader: reader(kernel, self.site.drop))
 
 
 class Sum(Operation):

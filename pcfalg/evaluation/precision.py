@@ -87,10 +87,10 @@ def _with_more_digits(
 
 
 def _measured(r: Array, ratio: Array, error: Array) -> Array:
-    """The error in the measure of `tol`. A pole at 0 has none; overflow and NaN have no bound."""
+    """The error in the measure of `tol`. A pole has none; overflow and NaN have no bound."""
     finite = abs(ratio) < math.inf
     measured = np.asarray(error / np.maximum(abs(np.where(finite, ratio, 1)), 1), float)
-    pole = (ratio == math.inf) & (r == 0).reshape(len(r), -1).all(1)
+    pole = (ratio == math.inf) & ((r == 0).reshape(len(r), -1).all(1) | (error < math.inf))
     return np.where(pole, 0, np.where(finite & (measured >= 0), measured, math.inf))
 
 

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from pcfalg.algebra.atoms import Reading
+from pcfalg.algebra.atoms import Reading, atoms_in
 from pcfalg.algebra.geometric import Geometric
 from pcfalg.algebra.ring import Measure, split_constant, zero
 from pcfalg.arithmetic.interface import Array
@@ -66,7 +66,9 @@ class PairRoute(Route):
         self.name = "closed form"
         if self.rest:
             self.name = "closed form + Fourier inversion" if self.terms else "Fourier inversion"
-        if reading != "at":
+        # A table would pass over a shell, or put a node on it.
+        shells = reading == "density" and any(x.singular for x in atoms_in(function))
+        if reading != "at" and not shells:
             quick = not self.rest or (self.rest.smooth and self.rest.isotropic)
             self.table_from = 8192 if quick else 2048
 
@@ -138,7 +140,8 @@ class SpectrumRoute(Route):
         xp = transform.xp
         k = xp.sqrt((points * points).sum(1)) if self.vectors else points
         # The limit from the right: a critical series is infinite at 0 itself.
-        origin, k = k == 0, np.where(k == 0, xp.number(1e-100) / transform.lengths[1], k)
+        least = xp.number(1e-100) / transform.lengths[1] if self.critical else xp.number(0)
+        origin, k = k == 0, np.where(k == 0, least, k)
         if self.vectors:
             vectors = np.where(origin[:, None], k[:, None], points)
             value = (

@@ -5,23 +5,31 @@ They keep their relative accuracy however tall and narrow they are, which no inv
 
 import math
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
 
-from pcfalg.algebra.atoms import Atom, Reading, merged
+from pcfalg.algebra.atoms import Atom, Reading, Shell, atoms_in, merged
 from pcfalg.algebra.expansion import distribute
 from pcfalg.algebra.expectation import Expectation, unfolded
 from pcfalg.algebra.monomials import Indexed
+from pcfalg.algebra.peeling import peeled
 from pcfalg.algebra.ring import Measure, combine, factors, parts
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.exact import EXACT
 from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.errors import LimitError, NoClosedForm
-from pcfalg.inversion.base import Estimate, converge
+from pcfalg.inversion.base import Estimate, OnShell, converge
 from pcfalg.laws.distribution import Distribution
 from pcfalg.laws.quadrature import LawRule, average
 from pcfalg.records.node import twin
-from pcfalg.tape.tape import Scalars, Tape
+from pcfalg.tape.tape import Scalars, Tape, function_of
+
+
+def _lengths(xp: Numeric, r: Array) -> Array:
+    """Those of distances or of rows that are vectors."""
+    return r if r.ndim == 1 else xp.sqrt((r * r).sum(1))
 
 
 class Term:
@@ -41,10 +49,26 @@ class Term:
             return Estimate(nothing, nothing)
 
         def compute(resolution: int, r: Array) -> Estimate:
-            value = self.read(xp, scalars.twin(self.kernel, self.dim, resolution), r) * weight
+            kernel = scalars.twin(self.kernel, self.dim, resolution)
+            value = self.read(xp, kernel, r)
+            if kernel.singular and self.reading != "mean":
+                return self._singular(xp, kernel, r, value, weight)
+            value = value * weight
             return Estimate(value, abs(value) * (64 * xp.eps))
 
         return converge(compute, r, goal) if self.kernel.by_quadrature else compute(1, r)
+
+    def _singular(
+        self, xp: Numeric, kernel: Atom, r: Array, value: Array, weight: Real
+    ) -> Estimate:
+        """A pole has no error. A shell has no value, though one at 0 counts as a pole."""
+        distances = _lengths(xp, r)
+        for radius, _ in kernel.shells(xp, self.dim):
+            if radius and (distances == radius).any():
+                raise OnShell(radius)
+            value = np.where(distances == radius, xp.inf, value)
+        error = abs(np.where(value == xp.inf, 0, value) * weight) * (64 * xp.eps)
+        return Estimate(value * weight, error)
 
     def read(self, xp: Numeric, kernel: Atom, r: Array) -> Array:
         if self.reading == "at":
@@ -74,7 +98,9 @@ class RandomTerm:
 
     def __call__(self, scalars: Scalars, goal: float, r: Array) -> Estimate:
         xp, inputs = scalars.xp, [scalars(symbol) for symbol in scalars.tape.inputs]
-        cuts = self._cuts(xp, inputs, r) if self.term.reading != "at" else []
+        poles = self.kernel.singular and self.term.dim == 2 and self.term.reading != "mean"
+        distances = _lengths(xp, r)
+        cuts = self._cuts(xp, inputs, distances)
 
         def compute(resolution: int, wanted: Array) -> Estimate:
             rule = self.rule(xp, inputs, resolution, [x[wanted] for x in cuts])
@@ -82,6 +108,8 @@ class RandomTerm:
             bound = Scalars(self.inner, [*inputs, nodes], xp)
             values = self.term.read(xp, twin(self.kernel, bound), r[wanted][:, None])
             values = values * bound(self.term.coefficient)
+            if poles:  # those at the cuts can be integrated
+                values = np.where((values == xp.inf) & (distances[wanted, None] > 0), 0, values)
             terms = np.where(weights > 0, values * weights, 0)
             value, error = average(xp, values, rule)
             # Away from 0 a term is bounded, so a steep end is no divergence.
@@ -90,6 +118,8 @@ class RandomTerm:
             pole = np.where(terms == xp.inf, weights, 0).sum(-1) > xp.eps
             value = np.where(apart, plain, value)
             error = abs(plain) * (64 * xp.eps) + np.where(apart, 0, error)
+            if poles:  # the mass that lies within rounding of an inverse square root
+                error = error + abs(plain) * 4 * xp.eps**0.5
             return Estimate(np.where(pole, xp.inf, value), error)
 
         return converge(compute, np.arange(len(r)), goal, 256)
@@ -115,12 +145,57 @@ class RandomTerm:
         return cuts
 
 
+class RandomShell:
+    """The mean of a shell of radius c·x**q over a continuous law of x, by a change of variable."""
+
+    def __init__(
+        self, law: Distribution, weight: sp.Expr, shell: Shell, tape: Tape, dim: int
+    ) -> None:
+        self.ends: list[sp.Expr] = []
+        if shell.radius == 0:
+            return
+        t, (factor, power) = sp.Dummy(positive=True), shell.radius.as_coeff_exponent(law.symbol)
+        x = (t / factor) ** (1 / power)
+        height = (weight * shell.mass).xreplace({law.symbol: x}) * x / abs(power)
+        height *= law.family.density(x, law.parameters) / (dim * EXACT.ball_volume(dim) * t**dim)
+        ends = (law.lower, law.upper)[:: 1 if power > 0 else -1]
+        self.height = function_of(height, (*tape.inputs, t))
+        self.ends = [
+            tape.add(sp.oo if end.is_zero and power < 0 else factor * end**power) for end in ends
+        ]
+
+    @staticmethod
+    def takes(law: Distribution, shell: Shell) -> bool:
+        factor, power = shell.radius.as_coeff_exponent(law.symbol)
+        positive = not law.discrete and law.lower.is_nonnegative
+        return bool(positive and power.is_Number and power and not factor.has(law.symbol))
+
+    def __call__(self, scalars: Scalars, goal: float, r: Array) -> Estimate:
+        xp, t = scalars.xp, _lengths(scalars.xp, r)
+        if not self.ends:
+            return Estimate(np.where(t == 0, xp.inf, 0 * t), 0 * t)
+        inputs, (lower, upper) = list(map(scalars, scalars.tape.inputs)), map(scalars, self.ends)
+        value, inside = 0 * t, (lower < t) & (t <= upper)
+        value[inside] = self.height(xp, *inputs, t[inside])
+        if lower == 0 and (origin := t == 0).any():  # the limit of what is like a power of r
+            near, nearer = self.height(xp, *inputs, xp.array([1e-50, 1e-60])) + xp.array([0, 0])
+            value[origin] = (
+                xp.inf if nearer > near * (1 + 1e-9) else nearer * (nearer >= near * (1 - 1e-9))
+            )
+        return Estimate(value, abs(value) * (1024 * xp.eps))
+
+
+Closed: TypeAlias = Term | RandomTerm | RandomShell
+
+
 def separate(
     expression: Measure, reading: Reading, tape: Tape, dim: int, limit: int
-) -> tuple[list[Term | RandomTerm], Measure]:
+) -> tuple[list[Closed], Measure]:
     """The terms with a closed form among the short expansions in `expression`, and the rest."""
-    terms: list[Term | RandomTerm] = []
+    terms: list[Closed] = []
     rest = []
+    if reading != "mean" and any(kernel.singular for kernel in atoms_in(expression)):
+        expression = peeled(expression)
     for coefficient, part in parts(_opened(expression, limit)):
         found = _closed(coefficient, part, reading, tape, dim)
         terms += found or []
@@ -140,7 +215,7 @@ def _opened(expression: Measure, limit: int) -> Measure:
 
 def _closed(
     coefficient: sp.Expr, part: Measure, reading: Reading, tape: Tape, dim: int
-) -> list[Term | RandomTerm] | None:
+) -> list[Closed] | None:
     atoms = dict(factors(part))
     if not all(isinstance(x, Atom | Expectation) and n.is_Integer for x, n in atoms.items()):
         return None
@@ -156,12 +231,17 @@ def _closed(
         kernel = merged(term.powers, sp.Integer(dim)) if stable else None
         if not isinstance(kernel, Atom) or len(laws) > 1 or not kernel.computes(reading, dim):
             return None
+        shells = kernel.shells(EXACT, dim) if laws and reading != "mean" else ()
+        if not all(x.radius == 0 or RandomShell.takes(laws[0], x) for x in shells):
+            return None  # no node of a rule would hit them
         if laws and kernel.by_quadrature:
             return None
-        found.append((laws, term.coefficient, kernel))
-    return [
-        RandomTerm(laws[0], c, kernel, reading, tape, dim)
-        if laws
-        else Term(c, kernel, reading, tape, dim)
-        for laws, c, kernel in found
-    ]
+        found.append((laws, term.coefficient, kernel, shells))
+    terms: list[Closed] = []
+    for laws, c, kernel, shells in found:
+        terms += [RandomShell(laws[0], c, shell, tape, dim) for shell in shells]
+        if laws and not shells:
+            terms.append(RandomTerm(laws[0], c, kernel, reading, tape, dim))
+        elif not laws:
+            terms.append(Term(c, kernel, reading, tape, dim))
+    return terms

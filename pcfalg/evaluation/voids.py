@@ -106,6 +106,10 @@ class _Clusters:
         if dim == 1:
             c, weights = np.concatenate([c, -c]), np.concatenate([weights, weights]) / 2
         mass = sum(w * _shell(xp, kernel, c, dim) for w, kernel in members) * weights
+        for w, kernel in members:
+            for radius, share in kernel.shells(xp, dim):
+                c = np.append(c, [radius, -radius if dim == 1 else radius])
+                mass = np.append(mass, [w * share / 2] * 2)
         c, mass = c[mass > xp.eps**2], mass[mass > xp.eps**2]
         within = sum(w * _within(xp, kernel, c, r, dim, resolution) for w, kernel in members)
         return 1 - (mass * (1 - no_sibling(sizes, xp, np.minimum(within, 1) * survival))).sum()

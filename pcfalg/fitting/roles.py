@@ -55,7 +55,7 @@ _ROLE_OF_FIELD = {
     **dict.fromkeys(("intensity", "kappa"), Role.INTENSITY),
     **dict.fromkeys(("mu", "mean", "variance"), Role.COUNT),
     **dict.fromkeys(("nu", "alpha"), Role.ORDER),
-    "size": Role.SHAPE,
+    **dict.fromkeys(("size", "shape"), Role.SHAPE),
     "tau": Role.RATE,
 }
 _SHAPE_OF_FAMILY = {
@@ -134,6 +134,11 @@ def _(node: correlations.Bessel) -> Iterator[Slot]:
 @_own_slots.register
 def _(node: LogGaussianCox) -> Iterator[Slot]:
     yield from (Slot(node.intensity, Role.INTENSITY), Slot(node.variance, Role.SHAPE))
+
+
+@_own_slots.register
+def _(node: kernels.Omori) -> Iterator[Slot]:
+    yield from (Slot(node.scale, Role.LENGTH), Slot(node.p - 1, Role.SHAPE))
 
 
 @_own_slots.register

@@ -10,7 +10,7 @@ import sympy as sp
 
 from pcfalg.algebra.atoms import Atom, merged
 from pcfalg.algebra.expectation import Expectation
-from pcfalg.algebra.ring import Measure, combine, factors, measure, operands, parts
+from pcfalg.algebra.ring import Measure, combine, factors, operands, parts
 from pcfalg.arithmetic.exact import EXACT, plain
 from pcfalg.formulas.facts import Facts
 from pcfalg.laws.means import MeanIntegral
@@ -132,5 +132,5 @@ def _as_kernels(mean: Expectation, dim: sp.Expr, facts: Facts) -> Measure | None
             rescaled = substituted(kernel, {_Z: _Z ** (1 / q) / rate ** (1 / q)})
             if (mixed := rescaled.gamma_mixture(_Z, plain(bump.power / q), dim)) is None:
                 return None
-            found.append((tidy(_without_gamma_ratios(mass)), measure(mixed)))
+            found.append((tidy(_without_gamma_ratios(mass)), mixed))
     return combine(found)

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from pcfalg.arithmetic.interface import Array, Numeric, Real
-from pcfalg.errors import AccuracyError
+from pcfalg.errors import AccuracyError, InputError
 from pcfalg.inversion.waves import Waves
 
 TOO_HARD = (
@@ -22,6 +22,16 @@ class BeyondFloats(AccuracyError):
 
     def __str__(self) -> str:
         return "The lengths are too small for floating point. Choose a smaller unit of length."
+
+
+class OnShell(InputError):
+    """The function is a measure with mass at the very distance that is asked for."""
+
+    def __str__(self) -> str:
+        return (
+            f"The PCF has no value at r = {float(self.args[0]):g}: kernels.Sphere puts pairs at "
+            "exactly that distance. Leave it out, or use K, which jumps there."
+        )
 
 
 class Edged(NamedTuple):
@@ -54,6 +64,8 @@ class Transform(Protocol):
     dim: int
     lengths: tuple[float, float]
     """The shortest and the longest length on which the inverse varies, roughly."""
+    unit: float = 1
+    """The length in which distances are measured."""
     ulps: float = 1
     """The relative error of the values, in units of the last place."""
     smooth: bool = False
@@ -98,7 +110,7 @@ class Transform(Protocol):
 
 
 class Estimate(NamedTuple):
-    """Values, and a bound on the error of each."""
+    """Values, and a bound on the error of each. Infinity with a finite bound is a pole."""
 
     value: Array
     error: Array

@@ -134,7 +134,16 @@ class FourierGrid:
         self, function: Radial, lengths: tuple[float, float], floor: float = 0
     ) -> tuple[Real, Real]:
         """The sum of all terms, and its error. A tail like a power of k is a geometric series."""
-        cap = math.exp(min(4.6 * self.xp.digits - math.log(lengths[0]), self._ceiling - 1, 700))
+        value, error = self._summed(function, lengths, floor, 4.6 * self.xp.digits)
+        if error > self.goal * max(abs(value), 1):  # a second power may be close to the first
+            further = self._summed(function, lengths, floor, 17 * self.xp.digits)
+            return further if further[1] < error else (value, error)
+        return value, error
+
+    def _summed(
+        self, function: Radial, lengths: tuple[float, float], floor: float, folds: float
+    ) -> tuple[Real, Real]:
+        cap = math.exp(min(folds - math.log(lengths[0]), self._ceiling - 1, 700))
         _, terms, complete, size = self.sample(function, lengths, cap, floor)
         value, error = terms.sum(), 8 * self.xp.eps * size
         if complete:

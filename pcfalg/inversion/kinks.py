@@ -11,9 +11,9 @@ import numpy as np
 
 from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.arithmetic.window import window
-from pcfalg.inversion.base import Edged, Estimate, Radial, Transform
+from pcfalg.inversion.base import Edged, Estimate, OnShell, Radial, Transform
 from pcfalg.inversion.grid import FourierGrid
-from pcfalg.inversion.waves import Basis, Waves
+from pcfalg.inversion.waves import Basis, Key, Waves
 
 
 class KinkWaves:
@@ -53,22 +53,47 @@ class KinkWaves:
             grid.index(self.floor), grid.index(min(self.cap, grid.reach / slowest)) + 2
         )
         whole, steps = self._waves(self.k), self.k**grid.dim * grid.step
-        self.terms = [(whole.basis.frequency(key), x * steps) for key, x in whole.terms.items()]
+        self.basis = whole.basis
+        self.terms = {key: x * steps for key, x in whole.terms.items()}
 
-    def _beats(self, frequency: Real, r: Array) -> Array:
-        """At a jump, the value is that just inside: a ball is closed."""
-        return np.where((r + frequency == 0) & (r > 0), -self.scale * self.xp.eps**2, r + frequency)
+    def _beats(self, key: Key, r: Array, order: float) -> tuple[Array, Array]:
+        """Those of one wave, and where r is at its kink. A ball is closed: so at a jump a density
+        has the value just inside, and a mass that just outside."""
+        beats = r + self.basis.frequency(key)
+        at_kink = (beats == 0) & (r > 0)
+        if (close := (abs(beats) < r * 1e-4) & ~at_kink).any():
+            beats[close] += self.basis.rounding(key)
+        side = 1 if order == self.grid.dim / 2 else -1
+        return np.where(at_kink, side * self.scale * max(self.xp.eps**2, 1e-60), beats), at_kink
+
+    def _at_kink(self, terms: Array, r: Array, order: float) -> tuple[Real, Real]:
+        """What a wave adds beyond the last node, and a bound on that, from the power of k that it
+        follows: 1 at a shell, at least 0 at a pole, and 0 with no real part at a jump."""
+        xp, ends = self.xp, [-1 - self.grid.density, -1]
+        before, last = _amplitude(xp, order, r[:1], self.k[ends])[0] * terms[ends]
+        if not (before and abs(last.real) > 1e-6 * abs(last)):
+            return 0, 0
+        power = float(xp.log(abs(last / before)))
+        if power > 1 - 1e-9:
+            raise OnShell(r[0] * self.transform.unit)
+        if power > -1e-9:
+            return math.copysign(math.inf, last.real), 0
+        return 0, abs(last) * self.grid.density * 1e3**-power / -power
 
     def __call__(self, r: Array, order: float) -> Estimate:
         xp, grid = self.xp, self.grid
         if not self.terms:  # a smooth factor has died out before the waves begin
             return Estimate(r * 0, r * 0)
-        beats = np.concatenate([abs(self._beats(frequency, r)) for frequency, _ in self.terms])
+        beats = np.concatenate([abs(self._beats(key, r, order)[0]) for key in self.terms])
         if (slowest := float(beats[beats > 0].min(initial=xp.inf))) < self.slowest:
             self._cover(max(slowest, self.scale * 1e-60))
-        value, size, stride = r * 0, r * 0, grid.density // 2
-        for frequency, terms in self.terms:
-            beat, sizes = self._beats(frequency, r), abs(terms)
+        value, size, beyond, stride = r * 0, r * 0, r * 0, grid.density // 2
+        for key, terms in self.terms.items():
+            (beat, at_kink), sizes = self._beats(key, r, order), abs(terms)
+            if self.cap == math.inf and at_kink.any() and sizes[-1] > grid.negligible / 10:
+                rest, doubt = self._at_kink(terms, r[at_kink], order)
+                value[at_kink] += rest
+                beyond[at_kink] += doubt
             chosen = np.flatnonzero((abs(beat) < self.near) & ((beat != 0) | (self.cap < math.inf)))
             alive = np.flatnonzero(~(sizes <= grid.negligible / 10))
             if not len(alive) or not len(chosen):
@@ -84,7 +109,7 @@ class KinkWaves:
                     damped *= self.cut(abs(phase) / grid.refinement)
                     value[block] += xp.real(damped * xp.exp(phase * xp.i)).sum(1)
                     size[block] += abs(damped).sum(1)
-        error = size * (32 + self.transform.ulps) * xp.eps
+        error = size * (32 + self.transform.ulps) * xp.eps + beyond
         if self.cap == math.inf and (origin := r == 0).any():
             level, doubt = grid.at_origin(self._level, self.transform.lengths, self.floor)
             value[origin] += level

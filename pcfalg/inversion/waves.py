@@ -6,10 +6,12 @@ products and quotients of such transforms are again sums of waves, at the sums o
 
 import operator
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 
 import numpy as np
 
 from pcfalg.arithmetic.interface import Array, Real, Values
+from pcfalg.errors import AccuracyError
 
 Key = tuple[int, ...]
 
@@ -40,6 +42,13 @@ class Basis:
 
     def frequency(self, key: Key) -> Real:
         return sum(n * edge for n, edge in zip(key, self.edges, strict=True))
+
+    def rounding(self, key: Key) -> Real:
+        """What floats lose of a frequency, which counts beside a pole."""
+        if not isinstance(frequency := self.frequency(key), float):
+            return 0
+        exact = sum(n * Fraction(edge) for n, edge in zip(key, self.edges, strict=True))
+        return float(exact - Fraction(frequency))
 
 
 class Waves:
@@ -103,4 +112,10 @@ class Waves:
             if not any(map(any, x.terms)):
                 break
             result = result * (x + 1)
+        else:
+            if max(share for key, share in shares.items() if any(key)) ** 2 > 100 * self.basis.eps:
+                raise AccuracyError(
+                    "On the line, kernels.Sphere puts pairs on a lattice, and so near criticality "
+                    "too many of its points matter. Lower the branching mean, or blur the step."
+                )
         return result * (x + 1) * (numerator / level)

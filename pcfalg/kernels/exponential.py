@@ -8,8 +8,10 @@ import sympy as sp
 
 from pcfalg.algebra.atoms import Closed, Directed, Factor, atom
 from pcfalg.algebra.ring import Measure
+from pcfalg.arithmetic.exact import plain
 from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
-from pcfalg.kernels.base import Kernel
+from pcfalg.kernels.base import Kernel, ahead
+from pcfalg.kernels.omori import Omori
 from pcfalg.kernels.variance_gamma import VarianceGamma
 from pcfalg.records.conditions import positive
 from pcfalg.records.scalars import Scalar, scalar
@@ -34,7 +36,7 @@ class OneSidedExponential(Kernel, Closed, Directed):
         self._require(*positive("scale", self.scale))
 
     def _density(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
-        return _ahead(xp, r, xp.exp(-abs(r) / self.scale) / self.scale)
+        return ahead(xp, r, xp.exp(-abs(r) / self.scale) / self.scale)
 
     def _cdf(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         return xp.gammainc(1, r / self.scale)
@@ -55,6 +57,11 @@ class OneSidedExponential(Kernel, Closed, Directed):
         balanced = others == [(kernel, n, not reflected)]
         return atom(VarianceGamma(kernel.scale, n - sp.S.Half)) if balanced else None
 
+    def _gamma_mixture(self, t: sp.Symbol, shape: sp.Expr, dim: sp.Expr) -> Kernel | None:
+        """A gamma rate gives Omori's law."""
+        factor, power = sp.expand_power_base(self.scale, force=True).as_coeff_exponent(t)
+        return Omori(factor, shape + 1) if plain(power) == -1 and not factor.has(t) else None
+
     def _sample(self, rng: np.random.Generator, n: int, dim: int) -> Values:
         return rng.exponential(self.scale, n)[:, None]
 
@@ -71,13 +78,7 @@ class Erlang(Kernel, Directed):
 
     def _density(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         x = abs(r) / self.scale
-        return _ahead(xp, r, x ** (self.n - 1) * xp.exp(-x) / (self.scale * xp.gamma(self.n)))
+        return ahead(xp, r, x ** (self.n - 1) * xp.exp(-x) / (self.scale * xp.gamma(self.n)))
 
     def _cdf(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         return xp.gammainc(self.n, r / self.scale)
-
-
-def _ahead(xp: Arithmetic, x: Values, value: Values) -> Values:
-    """`value` right of 0, and 0 left of it. -r counts as left even at 0: values are limits."""
-    behind = xp.exact and x.is_nonpositive and not x.is_zero
-    return sp.S.Zero if behind else xp.where(x >= 0, value, 0)

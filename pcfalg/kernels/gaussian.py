@@ -12,8 +12,8 @@ from pcfalg.arithmetic.exact import plain
 from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
 from pcfalg.errors import ModelError
 from pcfalg.kernels.base import Kernel
-from pcfalg.kernels.cauchy import Cauchy, Student
 from pcfalg.kernels.sampling import normal
+from pcfalg.kernels.student import Student
 from pcfalg.kernels.variance_gamma import VarianceGamma
 from pcfalg.records.conditions import Condition, positive
 from pcfalg.records.scalars import Scalar, same_to_rounding, scalar, scalars, variable
@@ -190,8 +190,7 @@ class Gaussian(Kernel, Closed, Directed, Overlapping):
             return None
         if power > 0:
             return VarianceGamma(sp.sqrt(factor / 2), shape - dim / 2)
-        scale = sp.sqrt(2 * factor)
-        return Cauchy(scale) if shape == sp.S.Half else Student(scale, shape)
+        return Student(sp.sqrt(2 * factor), shape)._special()
 
     def _lengths(self) -> Sequence[Values]:
         variances = np.linalg.eigvalsh(np.array(self.cov, float)) if self.cov else None

@@ -17,3 +17,8 @@ def at_distance(rng: np.random.Generator, distances: Array, dim: int) -> Array:
     """Vectors of the given lengths, in uniform directions."""
     points = rng.standard_normal((len(distances), dim))
     return points * (distances / np.linalg.norm(points, axis=1))[:, None]
+
+
+def far_at_most(rng: np.random.Generator, folds: Array) -> Array:
+    """Logarithms of distances, kept within floats. No two are capped alike, or they would meet."""
+    return np.minimum(folds, 230 + rng.random(len(folds)))

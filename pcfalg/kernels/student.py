@@ -1,4 +1,4 @@
-"""The Cauchy density, and the Student densities of which it is one."""
+"""The Student densities, and the Cauchy density among them."""
 
 from collections.abc import Sequence
 from typing import Self
@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from pcfalg.algebra.atoms import Closed, Factor, Pattern
+from pcfalg.arithmetic.exact import plain
 from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
 from pcfalg.kernels.base import Kernel
 from pcfalg.kernels.sampling import normal
@@ -17,14 +18,24 @@ _SCALE = variable("s", positive=True)
 
 
 class Student(Kernel):
-    """The density proportional to (1 + r²/scale²)**(-nu - d/2)."""
+    """The density proportional to (1 + r²/scale²)**(-nu - d/2): the ecologists' 2Dt.
+
+    The variance is finite for nu > 1, and nu = 1/2 is `Cauchy`.
+
+    >>> kernels.Student(1, nu=2).closed_form(2)
+    2/(pi*(r**2 + 1)**3)
+    """
 
     scale: Values
     nu: Values
     _smooth = True
 
-    def __init__(self, scale: sp.Expr, nu: sp.Expr) -> None:
-        self._init(scale=scale, nu=nu)
+    def __init__(self, scale: Scalar, nu: Scalar) -> None:
+        self._init(scale=scalar(scale, "scale"), nu=scalar(nu, "nu"))
+        self._require(*positive("scale", self.scale), *positive("nu", self.nu))
+
+    def _special(self) -> Kernel:
+        return Cauchy(self.scale) if plain(self.nu) == sp.S.Half else self
 
     def _nu(self, xp: Arithmetic) -> Values:
         return self.nu
@@ -44,11 +55,18 @@ class Student(Kernel):
     def _transform(self, xp: Arithmetic, k: Values, dim: Values) -> Values:
         return xp.matern(self.nu, k * self.scale)
 
+    def _drop(self, xp: Numeric, k: Values, dim: Values) -> Values:
+        return xp.matern_drop(self.nu, k * self.scale)
+
+    def _tail_index(self, dim: sp.Expr) -> sp.Expr:
+        return sp.Min(2, 2 * plain(self.nu))
+
     def _lengths(self) -> Sequence[Values]:
         return [self.scale, self.scale / (1 + self.nu) ** 0.5]
 
     def _sample(self, rng: np.random.Generator, n: int, dim: int) -> Values:
-        return normal(rng, n, dim, self.scale / np.sqrt(2 * rng.gamma(self.nu, size=n)))
+        precision = np.maximum(2 * rng.gamma(self.nu, size=n), 1e-200)  # for a small nu it may be 0
+        return normal(rng, n, dim, self.scale / np.sqrt(precision))
 
 
 class Cauchy(Student, Closed):
@@ -82,6 +100,3 @@ class Cauchy(Student, Closed):
 
     def _pattern(self) -> Pattern["Cauchy"]:
         return Pattern(Cauchy(_SCALE), _SCALE, self.scale)
-
-    def _tail_index(self, dim: sp.Expr) -> sp.Expr:
-        return sp.S.One
