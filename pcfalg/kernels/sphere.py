@@ -106,7 +106,9 @@ class Chord(Kernel, Edged, Singular):
             return _chord_mass(xp, r, a, b, dim)
         x, half = (r**2 - (a - b) ** 2) / (4 * a * b), xp.half(dim - 1)
         mass = xp.half(1) if dim == 1 else xp.betainc(half, half, x, 1 - x)
-        return sp.Piecewise((0, r < gap), (mass, r < a + b), (1, True))
+        if self._equal:
+            return xp.where(r < a + b, mass, 1)
+        return xp.where((r >= gap) & (r < a + b), mass, 0) + xp.where(r >= a + b, 1, 0)
 
     def _edges(self) -> Sequence[Values]:
         return [self.a + self.b] if self._equal else [self.a + self.b, abs(self.a - self.b)]

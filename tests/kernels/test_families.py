@@ -1,4 +1,4 @@
-"""One suite for every family. A new family needs one line in FAMILIES."""
+"""One suite for every family. A new isotropic density needs one line in FAMILIES."""
 
 import math
 import pickle
@@ -21,6 +21,9 @@ FAMILIES = {
     "gaussian": (kernels.Gaussian(0.5), lambda r, d: math.exp(-2 * r * r), 8),
     "ball": (kernels.Ball(0.5), lambda r, d: float(r <= 0.5), 0.5),
     "cauchy": (kernels.Cauchy(0.5), lambda r, d: (1 + 4 * r * r) ** (-(d + 1) / 2), math.inf),
+    "student": (kernels.Student(0.5, 4.5), lambda r, d: (1 + 4 * r * r) ** (-4.5 - d / 2), 40),
+    "fat tail": (kernels.ExponentialPower(0.1, 0.7), lambda r, d: math.exp(-((10 * r) ** 0.7)), 30),
+    "thin tail": (kernels.ExponentialPower(0.5, 5), lambda r, d: math.exp(-((2 * r) ** 5)), 1.5),
     "variance-gamma": (
         kernels.VarianceGamma(0.5, 1.25),
         lambda r, d: r**1.25 * special.kv(1.25, 2 * r),
@@ -121,6 +124,9 @@ def test_an_equilibrium_is_a_fixed_point(name, dim):
         kernels.Gaussian(1) * kernels.Gaussian(2) ** 2,
         kernels.Cauchy(1) * kernels.Cauchy(2) ** 2,
         kernels.VarianceGamma(1, sp.S.Half) * kernels.VarianceGamma(1, 2),
+        kernels.Student(1, 0.5) * kernels.Cauchy(2),
+        kernels.ExponentialPower(1, 1) ** 2,
+        kernels.ExponentialPower(1, 2) * kernels.Gaussian(2),
         kernels.Ball(1) ** 2,
         kernels.Ball(1) * kernels.Ball(3),
     ],
@@ -194,6 +200,7 @@ def test_correlations(correlation, dim):
     [
         (counts.Poisson(3), stats.poisson(3)),
         (counts.NegativeBinomial(3, size=2), stats.nbinom(2, 0.4)),
+        (counts.Geometric(1.5), stats.geom(0.4, loc=-1)),
         (counts.Binomial(5, 0.3), stats.binom(5, 0.3)),
         (counts.Bernoulli(0.3), stats.bernoulli(0.3)),
         (counts.Fixed(4), stats.binom(4, 1.0)),
@@ -228,6 +235,12 @@ def test_count_laws(law, peer):
         (lambda: clustered(kernels.Gaussian(cov=np.eye(3))), "dimension 3"),
         (lambda: clustered(kernels.OneSidedExponential(1)), "dimension 1"),
         (lambda: clustered(kernels.VarianceGamma(1, -1)), "nu must be above -1"),
+        (lambda: kernels.Student(1, 0), "nu must be above 0"),
+        (lambda: kernels.ExponentialPower(1, -1), "shape must be above 0"),
+        (lambda: kernels.Sphere(0), "radius must be above 0"),
+        (lambda: kernels.Omori(1, 1), "p must be above 1"),
+        (lambda: clustered(kernels.Omori(1, 2)), "dimension 1"),
+        (lambda: counts.Geometric(-1), "mean of a count"),
         (lambda: correlations.Matern(1, 0), "nu must be above 0"),
         (lambda: kernels.Mixture([kernels.Ball(1)] * 2, [0.5, 0.6]), "sum of weights"),
         (lambda: kernels.Mixture([kernels.Ball(1)] * 2, [1.5, -0.5]), "weights"),

@@ -3,6 +3,7 @@
 import math
 import pickle
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -27,7 +28,22 @@ def _transforms(dim):
         r"\mathrm{VarianceGamma}": lambda s, nu: (1 + (s * pa.k) ** 2) ** (-nu - half),
         r"\mathrm{Ball}": lambda s: sp.hyper([], [half + 1], -((s * pa.k) ** 2) / 4),
         r"\mathrm{OneSidedExponential}": lambda s: 1 / (1 - sp.I * s * pa.k),
+        r"\mathrm{Sphere}": lambda s: sp.hyper([], [half], -((s * pa.k) ** 2) / 4),
+        r"\mathrm{Student}": lambda s, nu: (
+            2 * (s * pa.k / 2) ** nu * sp.besselk(nu, s * pa.k) / sp.gamma(nu)
+        ),
+        r"\mathrm{Omori}": lambda s, p: (
+            (p - 1) * sp.exp(-sp.I * s * pa.k) * sp.expint(p, -sp.I * s * pa.k)
+        ),
+        r"\mathrm{ExponentialPower}": partial(_exponential_power, half),
     }
+
+
+def _exponential_power(half, s, shape):
+    if float(shape if shape.is_number else 0) not in (1, 2):
+        raise Unreadable("The transform is an integral.")
+    z = (s * pa.k) ** 2
+    return sp.exp(-z / 4) if shape > 1 else (1 + z) ** (-half - sp.S.Half)
 
 
 class Checks:

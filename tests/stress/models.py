@@ -51,6 +51,7 @@ class Generator:
         self.unit = 10 ** rng.uniform(-9, 6) * stretch
         self.decades = rng.choice([0.5, 1, 1, 3])
         self.style = rng.choices(["smooth", "edges", "radial", "directed"], [13, 4, 1, 2])[0]
+        self.style = "families" if seed % 10 == 7 else self.style
         self.traits, self.lengths, self.symbols = set(), [], 0
         depth = rng.randint(1, 3)
         self.process = self.smoothed(depth - 1) if seed % 20 == 19 else self.any_process(depth)
@@ -70,6 +71,7 @@ class Generator:
         special = {"smooth": [], "edges": ["ball"] * 3, "radial": ["radial"] * 2}
         special["directed"] = ["drift", "exponential" if self.dim == 1 else "cov"] * 2
         names = ["gaussian", "gaussian", "cauchy", "gamma", *["mixture"] * mixture]
+        special["families"] = ["student", "power", "omori" if self.dim == 1 else "sphere"] * 4
         if self.style == "only edges":
             return self.radial(2) if self.rng.random() < 0.2 else self.ball()
         if self.style == "only normal":
@@ -91,6 +93,35 @@ class Generator:
             kernels.VarianceGamma(s, nu),
             lambda m, k: (1 + (length(m, k) * s) ** 2) ** -(m.number(nu) + half),
         )
+
+    def student(self):
+        s, nu = self.scale(), self.rng.choice([0.3, 1.3, 2.5])
+        return Kernel(kernels.Student(s, nu), lambda m, k: m.matern(nu, m.size(length(m, k)) * s))
+
+    def power(self):
+        s, shape = self.scale(), self.rng.choice([0.5, 1, 4])
+        if shape > 2:
+            self.traits.add("real axis")
+        s = s / 16 if shape < 1 else s
+        return Kernel(
+            kernels.ExponentialPower(s, shape),
+            lambda m, k: m.exponential_power(shape, self.dim, m.size(length(m, k)) * s),
+        )
+
+    def omori(self):
+        s = self.scale()
+        self.traits.add("real axis")
+
+        def transform(m, k):
+            root = m.sqrt(-1j * k * s)
+            return 1 - m.sqrt(m.number(mp.pi)) * root * m.erfcx(root)
+
+        return Kernel(kernels.Omori(s, 1.5), transform)
+
+    def sphere(self):
+        s = self.scale()
+        self.traits.add("real axis")
+        return Kernel(kernels.Sphere(s), lambda m, k: m.wave(self.dim / 2 - 1, length(m, k) * s))
 
     def ball(self):
         s = self.scale()
@@ -180,6 +211,8 @@ class Generator:
                 (counts.Moments(mean, 2 * mean), size**2 + size),
             ]
         )
+        if self.style == "families" and pairs == size**2:
+            count, pairs = counts.Geometric(mean), 2 * size**2
         if kind == "size":
             count, pairs, marks = x, size**2 * 3 / 2, {x: stats.Gamma("Z", 2, mean / 2)}
         return Cluster(

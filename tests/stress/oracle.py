@@ -1,7 +1,7 @@
 """Independent values of g and K, by methods that the package does not use."""
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from mpmath import mp, mpf
@@ -22,6 +22,39 @@ class Multi:
     def wave(order, x):
         return mp.hyp0f1(order + 1, -x * x / 4)
 
+    @staticmethod
+    def erfcx(z):
+        return mp.exp(z * z) * mp.erfc(z)
+
+    @staticmethod
+    @lru_cache(maxsize=16)
+    def matern(order, x):
+        return 2 * (x / 2) ** order * mp.besselk(order, x) / mp.gamma(order)
+
+    @staticmethod
+    @lru_cache(maxsize=16)
+    def exponential_power(shape, dim, x):
+        if shape < 2:
+            return _of_exponentials(Multi, shape, dim, x)
+        with mp.workdps(mp.dps + 60):  # the series of the moments, which is for the spectrum only
+            x, half = min(x, 80), mpf(dim) / 2
+            terms = (
+                (-x * x / 4) ** j * mp.gamma((half + j) / 2) / mp.gamma(half + j) / mp.factorial(j)
+                for j in range(600)
+            )
+            return mp.fsum(terms) * mp.gamma(half) / mp.gamma(half / 2)
+
+
+def _of_exponentials(m, shape, dim, x):
+    """exp(-r) has a rational power for its transform, and exp(-√r) is a mixture of its like."""
+    scales = 4 * np.exp(np.arange(-24, 4.5, 0.25)) if shape == 0.5 else np.ones(1)
+    weights = [m.number(w) for w in scales ** (dim + 0.5) * np.exp(-scales / 4)]
+    terms = (
+        w / m.sqrt(1 + (x * s) ** 2) ** (dim + 1)
+        for w, s in zip(weights, scales.tolist(), strict=True)
+    )
+    return sum(terms) / sum(weights)
+
 
 class Extended:
     """NumPy, with long doubles where the platform has them."""
@@ -41,6 +74,25 @@ class Extended:
         return np.where(
             x < 2, series, math.gamma(order + 1) * (2 / far) ** order * special.jv(order, far)
         )
+
+    @staticmethod
+    def erfcx(z):
+        return special.erfcx(z.astype(complex))
+
+    @staticmethod
+    def matern(order, x):
+        x = x.astype(float)
+        return 2 * (x / 2) ** order * special.kv(order, x) / math.gamma(order)
+
+    @staticmethod
+    def exponential_power(shape, dim, x):
+        if shape < 2:
+            return _of_exponentials(Extended, shape, dim, x)
+        t, weights = np.polynomial.legendre.leggauss(120)
+        t, value = 1.3 * (1 + t), 0 * x
+        weights = (weights * t ** (dim - 1) * np.exp(-(t**shape))).astype(np.longdouble)
+        value[x < 50] = Extended.wave(dim / 2 - 1, np.outer(x[x < 50], t)) @ weights / weights.sum()
+        return value
 
 
 def constant(dim):

@@ -30,6 +30,7 @@ _RELATIONS = {"<": sp.Lt, ">": sp.Gt, r"\leq": sp.Le, r"\geq": sp.Ge, "=": sp.Eq
 _LOGIC = {r"\vee": sp.Or, r"\wedge": sp.And}
 FUNCTIONS = {
     r"\Gamma": sp.gamma,
+    r"\delta": sp.DiracDelta,
     r"\log": sp.log,
     r"\sin": sp.sin,
     r"\cos": sp.cos,

@@ -29,7 +29,9 @@ class Model:
         self.family = rng.choice(
             ["gaussian"] * 4 + ["exponential", "gamma"] * 2 + ["cauchy", "ball", "drift", "any"]
         )
-        self.dim = 1 if self.family == "exponential" else rng.choice([1, 2, 2, 3, 3, 4])
+        if seed % 10 == 7:
+            self.family = rng.choice(["student", "power", "sphere", "omori"])
+        self.dim = 1 if self.family in ("exponential", "omori") else rng.choice([1, 2, 2, 3, 3, 4])
         self.styles = rng.choice(["s", "f", "e", "sf", "se", "fe", "sfe", "sfe"])
         self.unit = sp.Integer(10) ** rng.choice([0, 0, 0, -1, -5, 4])
         self.values, self.scales, self.marks = {}, [], 0
@@ -70,6 +72,13 @@ class Model:
         if family == "gamma":
             exponent = self.rng.choice([1, 1, 1, 2, 2, sp.Rational(3, 2), sp.Rational(9, 4)])
             return kernels.VarianceGamma(s, self.number(exponent - half, real=True))
+        shaped = {
+            "student": (kernels.Student, [0.5, 0.5, 1.5, 1.3]),
+            "power": (kernels.ExponentialPower, [1, 1, 2, 2, 0.7, 3]),
+            "omori": (kernels.Omori, [1.2, 2, 3.5]),
+        }
+        if family in shaped:
+            return shaped[family][0](s, self.number(self.rng.choice(shaped[family][1])))
         if family == "drift":
             mean = [self.number(x * self.unit / 4, real=True) for x in (1, -2, 0, 0)[: self.dim]]
             return kernels.Gaussian(s, mean=mean)
@@ -81,6 +90,7 @@ class Model:
             "exponential": kernels.OneSidedExponential,
             "cauchy": kernels.Cauchy,
             "ball": kernels.Ball,
+            "sphere": kernels.Sphere,
         }[family](s)
 
     def mark(self):
@@ -104,6 +114,7 @@ class Model:
             3: lambda: counts.NegativeBinomial(mean, self.number(0.25)),
             4: lambda: counts.Binomial(5, mean / 5),
             5: lambda: counts.Moments(mean, 2 * mean),
+            6: lambda: counts.Geometric(mean),
         }.get(kind, lambda: mean)()
         return pa.Cluster(count, self.kernel())
 
