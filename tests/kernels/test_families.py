@@ -84,7 +84,9 @@ def test_transform_against_density(name, dim):
         wave = mass_within(name, dim, math.inf, lambda r: special.hyp0f1(dim / 2, -9 * r * r / 4))
         expected = wave / mass_within(name, dim, math.inf)
     assert_close(pa.Stationary(1, kernel, dim).spectrum()([0, 3]), [2, 1 + expected])
-    if not isinstance(kernel, kernels.Radial):
+    if isinstance(kernel, kernels.ExponentialPower):  # SymPy's quadrature takes many seconds
+        assert_close(sp.lambdify(pa.k, kernel.fourier(dim), "scipy")(3), expected, tol=1e-7)
+    elif not isinstance(kernel, kernels.Radial):
         assert_close(value(kernel.fourier(dim), 3), expected)
 
 
