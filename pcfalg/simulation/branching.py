@@ -1,6 +1,6 @@
 """One step for points of every type. Types are numbered, and 0 is that of a point without one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -69,12 +69,11 @@ class Branching(Step):
     def heirs(self, rng: Generator, parents: Cloud) -> Cloud:
         if parents.types is None:
             return self._entries[0, 0].heirs(rng, parents)
-        litters = (
-            litter
-            for a in _present(parents.types)
-            for litter in self._litters(rng, parents.where(parents.types == a), a)
-        )
-        return Cloud.join([parents.emptied(), *litters])
+        litters = [parents.emptied()]
+        for a in _present(parents.types):
+            alike = Cloud(parents.points, parents.families).where(parents.types == a)
+            litters += (entry.heirs(rng, alike).typed(b) for b, entry in self._rows[a].items())
+        return Cloud.join(litters)
 
     def ascend(self, rng: Generator, heirs: Cloud, ancestry: Ancestry, level: int) -> Rung:
         if heirs.types is None:
@@ -92,10 +91,14 @@ class Branching(Step):
         if rung.parents.types is None:
             return self._entries[0, 0].siblings(rng, rung.links[0, 0])
         litters = [rung.parents.emptied()]
-        for (a, b), link in rung.links.items():
-            if len(link.stayed):
-                litters.append(self._entries[a, b].siblings(rng, link).typed(b))
-                litters.extend(self._litters(rng, link.parents, a, but=b))
+        for a in _present(rung.parents.types):
+            links = {b: link for (parent, b), link in rung.links.items() if parent == a}
+            for b, entry in self._rows[a].items():
+                if b in links:
+                    litters.append(entry.siblings(rng, links[b]).typed(b))
+                # A parent that was reached through another type has an ordinary litter of this one.
+                if others := [link.parents for child, link in links.items() if child != b]:
+                    litters.append(entry.heirs(rng, Cloud.join(others)).typed(b))
         return Cloud.join(litters)
 
     @cached_property
@@ -106,13 +109,6 @@ class Branching(Step):
             for entry in row.values()
         )
         return max(broods, default=0)
-
-    def _litters(
-        self, rng: Generator, parents: Cloud, a: int, but: int | None = None
-    ) -> Iterator[Cloud]:
-        """The heirs of parents of type a, one type at a time."""
-        bare = Cloud(parents.points, parents.families)
-        return (entry.heirs(rng, bare).typed(b) for b, entry in self._rows[a].items() if b != but)
 
 
 class Labelling(Step):

@@ -67,6 +67,7 @@ class Reproduction:
         self._cluster, self._values = cluster, values
         self._survival, self._retention = min(survival, 1), retention
         self._marked = cluster.marks.symbols if cluster.marks else frozenset()
+        self._unmarked_kernels: dict[int, Density] = {}
         self._plain, self._biased = _lotteries(cluster)
         self.growth = survival * float(evaluate(brood(cluster).size, values)) + retention
         # A profile is integrated numerically, so it takes one value of its symbols at a time.
@@ -143,10 +144,13 @@ class Reproduction:
         return instance(self._cluster.count, self._values)
 
     def _displacements(self, rng: Generator, n: int, dim: int, values: Values) -> Floats:
+        if dim in self._unmarked_kernels:
+            return self._unmarked_kernels[dim].sample(rng, n, dim)
         kernel = density(self._cluster.kernel)
         symbols = sorted(kernel.free_symbols, key=sp.default_sort_key)
         if self._marked.isdisjoint(symbols):
-            return _twin(kernel, tuple((x, values[x]) for x in symbols), dim).sample(rng, n, dim)
+            self._unmarked_kernels[dim] = _twin(kernel, tuple((x, values[x]) for x in symbols), dim)
+            return self._unmarked_kernels[dim].sample(rng, n, dim)
         if not self._one_by_one:
             return instance(kernel, values).prepared(DOUBLE, dim, 1).sample(rng, n, dim)
         shifts = np.empty((n, dim))

@@ -161,7 +161,9 @@ def validate(
             f"{model.types}."
         )
     rho = {name: float(evaluate(x)) for name, x in intensities(model).items()}
-    present = [name for name in rho if rho[name]] or list(rho)
+    # A type that has no points in either process has only its intensity tested.
+    drawn = {name for name, x in intensities(process).items() if evaluate(x)}
+    present = [name for name in rho if rho[name] or name in drawn] or list(rho)
     pairs = itertools.combinations_with_replacement(present, 2)
     claims = [_claim(model, pair, rho, window, n_sim) for pair in pairs]
 

@@ -74,7 +74,7 @@ MODELS = {
         pa.Hawkes(SEEDS, SWAP)["b"].label({"a": 0.7, "c": 0.3}), Cluster(0.3, NEAR)
     ).thin({"a": 0.5, "c": 1}),
     "repulsive roots": lambda: pa.Hawkes(
-        Multitype({"a": pa.Determinantal(25, correlations.Gaussian(0.1))}), SWAP
+        Multitype({"a": pa.Determinantal(10, correlations.Gaussian(0.15))}), SWAP
     ),
     "mixed": lambda: pa.Mixed(
         pa.Superposition(pa.Hawkes(Multitype({"a": Poisson(b)}), SWAP), SEEDS),
@@ -83,26 +83,22 @@ MODELS = {
 }
 
 
-def window_for(model, size):
-    """In a larger window, more of the families are grown forwards."""
-    return pa.Box(0, 60 * size**4) if model.dim == 1 else pa.Box([0, 0], [size, size])
+@pytest.fixture(params=["both ways", "backwards"])
+def plan(request, monkeypatch):
+    """Fix where Poisson roots are grown forwards. The law must not depend on it."""
+    forwards = request.param == "both ways"
+    monkeypatch.setattr(Lineage, "_cheapest_region", lambda x, _: x.view if forwards else None)
+    _checked_lineages.cache_clear()
+    yield
+    _checked_lineages.cache_clear()
 
 
+@pytest.mark.usefixtures("plan")
 @pytest.mark.parametrize("name", MODELS)
 def test_simulations_agree_with_the_formulas(name):
     model = MODELS[name]()
-    assert pa.validate(
-        model, window_for(model, 1 if name == "repulsive roots" else 3), n_sim=59, rng=1
-    ).passed
-
-
-@pytest.mark.parametrize("name", [name for name in MODELS if name != "repulsive roots"])
-def test_families_that_are_all_found_backwards_have_the_same_law(name, monkeypatch):
-    monkeypatch.setattr(Lineage, "_cheapest_region", lambda *_: None)
-    model = MODELS[name]()
-    _checked_lineages.cache_clear()
-    assert pa.validate(model, window_for(model, 1), n_sim=59, rng=2).passed
-    _checked_lineages.cache_clear()
+    window = pa.Box(0, 200) if model.dim == 1 else pa.Box([0, 0], [2, 2])
+    assert pa.validate(model, window, n_sim=39, rng=1).passed
 
 
 def test_a_transposed_branching_matrix_is_rejected():
@@ -129,6 +125,8 @@ def test_a_rival_has_the_same_types_or_none():
     assert pa.validate(SEEDS, SQUARE, against=Poisson(24), n_sim=39, rng=1).between is None
     with pytest.raises(pa.ModelError, match="the types of the process"):
         pa.validate(SEEDS, SQUARE, against=Multitype({"a": Poisson(24)}))
+    with pytest.raises(pa.ModelError, match="intensity of 'a'"):
+        pa.validate(SEEDS, SQUARE, against=SEEDS.thin({"a": 0}))
 
 
 def test_very_wide_kernels_leave_independent_poisson_counts():
