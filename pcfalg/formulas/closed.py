@@ -65,8 +65,8 @@ class Derivation:
         level = tidy(constant * EXACT.ball_volume(dim)) * r**dim if cumulative else tidy(constant)
         if (known := with_known_families(rest, dim, self.facts)) != rest:
             with suppress(NoClosedForm):
-                return level + assembled(self._pieces(known), self.glossary, cumulative)
-        return level + assembled(self._pieces(rest), self.glossary, cumulative)
+                return assembled(level, self._pieces(known), self.glossary, cumulative)
+        return assembled(level, self._pieces(rest), self.glossary, cumulative)
 
     def _pieces(self, expression: Measure) -> Iterator[Piece]:
         rational = combine(x for x in parts(expression) if is_rational(x[1], self.place.dim))

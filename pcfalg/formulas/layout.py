@@ -25,9 +25,12 @@ class Piece(NamedTuple):
     ranges: Ranges = ()
 
 
-def assembled(pieces: Iterable[Piece], glossary: Glossary, cumulative: bool) -> sp.Expr:
-    pieces = list(pieces)
-    dropped = glossary.prune([x for piece in pieces for x in piece[:2]])  # they may hide a factor
+def assembled(
+    level: sp.Expr, pieces: Iterable[Piece], glossary: Glossary, cumulative: bool
+) -> sp.Expr:
+    """The level, which stands apart, and the sum of the pieces."""
+    pieces = list(pieces)  # first the names go that do not pay, as they may hide a factor
+    dropped = glossary.prune([level, *(x for piece in pieces for x in piece[:2])])
     groups: dict[Ranges, dict[sp.Expr, sp.Expr]] = {}
     for weight, value, ranges in pieces:
         weight, value = substitute(weight, dropped), substitute(value, dropped)
@@ -43,7 +46,7 @@ def assembled(pieces: Iterable[Piece], glossary: Glossary, cumulative: bool) -> 
     forms = [[weight * value for weight, value in zip(terms, values, strict=True)]]
     if 1 < len(loose) <= 24 and not rounded:
         forms.append(list(_by_function(loose)))
-    return shortest(factored_out(terms + sums) for terms in forms)
+    return substitute(level, dropped) + shortest(factored_out(terms + sums) for terms in forms)
 
 
 def _variables(value: sp.Expr, glossary: Glossary) -> list[sp.Symbol]:

@@ -52,6 +52,13 @@ def test_three_general_generations():
     assert len(g.latex()) < 3000
 
 
+def test_a_name_in_the_constant_is_defined_too():
+    z = sp.Symbol("z", positive=True)
+    mixed = pa.Mixed(pa.Poisson(z * rho), {z: {1: q, 3: 1 - q}})
+    check(pa.Superposition(mixed, pa.Thomas(start, 3, sigma)).pcf())
+    check(pa.Superposition(mixed.subs({rho: 0.1}), pa.Thomas(2, 3, sigma)).K())
+
+
 def test_a_short_formula_has_no_names():
     formula = pa.Thomas(rho, beta, sigma).pcf().formula()
     assert (formula.where, formula.assuming) == ({}, ())
