@@ -42,6 +42,10 @@ def wave(order: float, x: Array) -> Array:
     x = np.abs(x)
     if order in (-0.5, 0):
         return scipy_special().j0(x) if order == 0 else np.cos(x)
+    if np.ndim(order):
+        return np.vectorize(wave, otypes=[float])(order, x)
+    if order > 150:
+        return _wave_of_large_order(order, x)
     near = x * x <= 4 * (order + 1)
     values, far = np.empty(np.shape(x)), x[~near]
     values[near] = 1 - _series(order, x[near] ** 2 / 4)
@@ -56,12 +60,22 @@ def wave(order: float, x: Array) -> Array:
     return values
 
 
+def _wave_of_large_order(order: float, x: Array) -> Array:
+    """Poisson's integral by trapezoids, as J underflows. It falls like exp(-x² / 4 order)."""
+    t = np.arange(-7, 7, 0.2) / math.sqrt(order)
+    weights = np.exp((order - 0.5) * np.log1p(-t * t))
+    near = np.minimum(x, limit := 14 * math.sqrt(order))
+    return np.where(x > limit, 0, np.cos(np.multiply.outer(near, t)) @ weights / weights.sum())
+
+
 def _front(order: float, x: Array) -> Array:
     return np.exp(math.lgamma(order + 1) + order * np.log(2 / x))
 
 
 def wave_drop(order: float, x: Array) -> Array:
     """1 - wave(order, x)."""
+    if np.ndim(order):
+        return np.vectorize(wave_drop, otypes=[float])(order, x)
     near = x * x <= 4 * (order + 1)
     values = np.empty(np.shape(x))
     values[near], values[~near] = _series(order, x[near] ** 2 / 4), 1 - wave(order, x[~near])

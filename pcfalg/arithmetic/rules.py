@@ -60,6 +60,20 @@ def double_exponential(
     return Rule(joined(nodes), joined(weights), np.tile(stretch, len(nodes)))
 
 
+@lru_cache(maxsize=16)
+def gauss(xp: Numeric) -> tuple[Array, Array]:
+    """Gauss's nodes and weights on [0, 1], as many as there are digits."""
+    n = xp.digits
+    x = xp.array(np.polynomial.legendre.leggauss(n)[0])
+    for _ in range(n.bit_length() - 2):  # Newton's method
+        before, value = 0 * x + 1, x
+        for j in range(1, n):
+            before, value = value, (x * value * (2 * j + 1) - before * j) / (j + 1)
+        slope = (before - x * value) * n / (1 - x * x)
+        x = x - value / slope
+    return (x + 1) / 2, 1 / ((1 - x * x) * slope * slope)
+
+
 def total(xp: Numeric, terms: Array, stretch: Array) -> tuple[Values, Values]:
     """The sum of a rule's terms, infinite if they do not fall off at an end; and its end error."""
     finite = abs(terms) < xp.inf

@@ -15,7 +15,7 @@ from pcfalg.kernels.base import Kernel
 
 def order_and_band(xp: Arithmetic, scale: Values, sigma: Values, dim: Values) -> Values:
     """The a and b for which R(r) = wave(a, br). The spectrum is 0 beyond b."""
-    order = xp.half((plain(sigma) if xp.exact else sigma) + dim)
+    order = ((plain(sigma) if xp.exact else sigma) + dim) / 2
     return order, 2 * xp.sqrt(order) / scale
 
 
@@ -95,5 +95,5 @@ class SquaredBessel(Kernel, Banded):
 def squared_bessel_integral(xp: Arithmetic, scale: Values, sigma: Values, dim: Values) -> Values:
     """∫R², by Parseval's theorem."""
     (a, _), half = order_and_band(xp, scale, sigma, dim), xp.half(dim)
-    shape = xp.rising(xp.half(sigma) + 1, half) ** 2 / xp.rising(sigma + 1, half)
+    shape = xp.rising(sigma / 2 + 1, half) ** 2 / xp.rising(sigma + 1, half)
     return (xp.pi / a) ** half * scale**dim * shape

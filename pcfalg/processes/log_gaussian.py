@@ -7,13 +7,17 @@ from typing import cast
 import numpy as np
 import sympy as sp
 
-from pcfalg.algebra.atoms import Banded, Reading, atom
+from pcfalg.algebra.atoms import Banded, atom
 from pcfalg.algebra.transform import dimension
+from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.exact import EXACT
 from pcfalg.arithmetic.interface import Arithmetic, Array, Numeric, Real, Values
+from pcfalg.arithmetic.multi import multi
+from pcfalg.arithmetic.rules import gauss
 from pcfalg.correlations import Bessel
 from pcfalg.correlations.band_limited import order_and_band
 from pcfalg.correlations.base import Correlation, correlation_at, power, require_correlation
+from pcfalg.errors import AccuracyError
 from pcfalg.inversion.base import Edged, Transform
 from pcfalg.inversion.filter import filtered
 from pcfalg.inversion.grid import Samples, grid_for
@@ -23,7 +27,9 @@ from pcfalg.kernels.base import Kernel
 from pcfalg.processes.base import Process
 from pcfalg.records import scalars
 from pcfalg.records.conditions import nonnegative
-from pcfalg.records.scalars import Scalar, scalar
+from pcfalg.records.node import scalars_in
+from pcfalg.records.scalars import Scalar, precision_of, scalar
+from pcfalg.tape.tape import instance
 
 _N, _T = sp.Dummy("n", integer=True, positive=True), sp.Dummy("t", positive=True)
 
@@ -74,6 +80,13 @@ class Excess(Kernel):
         self._init(variance=variance, correlation=correlation, dim=dim)
 
     def _mass(self) -> sp.Expr:
+        """A series or an integral; a number if the model has only floats, as those are slow."""
+        if self.free_symbols or not 0 < (precision_of(*scalars_in(self)) or 0) <= 53:
+            return self._exact_mass()
+        with np.errstate(all="ignore"):
+            return sp.Float(instance(atom(self)).transform(DOUBLE, np.zeros(1), int(self.dim))[0])
+
+    def _exact_mass(self) -> sp.Expr:
         return self._exact_transform(sp.S.Zero, self.dim)
 
     def _signature(self) -> tuple[sp.Expr, None]:
@@ -83,15 +96,26 @@ class Excess(Kernel):
         scale, order = self.correlation.scale, (1 + getattr(self.correlation, "nu", 0)) ** 0.5
         return [scale / order / (1 + self.variance), scale * order]
 
-    def _computes(self, reading: Reading, dim: int) -> bool:
-        return reading != "mean"
-
     def _density(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         return xp.expm1(correlation_at(self.correlation, xp, r, dim) * self.variance)
 
     def _cdf(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
-        shell = _T ** (dim - 1) * self._density(xp, _T, dim)
-        return dim * xp.ball_volume(dim) * sp.Integral(shell, (_T, 0, r))
+        surface = dim * xp.ball_volume(dim)
+        if xp.exact:
+            return surface * sp.Integral(_T ** (dim - 1) * self._density(xp, _T, dim), (_T, 0, r))
+        xp = cast(Numeric, xp)
+        cuts = xp.array(self._cuts(xp, float(r.min()), float(r.max()), dim))
+        ends = np.union1d(cuts, r)
+        (nodes, weights), widths = gauss(xp), np.diff(ends).reshape(-1, *[1] * (r.ndim - 1))
+        t = ends[:-1].reshape(widths.shape) + np.multiply.outer(nodes, widths)
+        panels = np.tensordot(weights, self._density(xp, t, dim) * t ** (dim - 1), 1) * widths
+        return np.cumsum(panels, 0)[np.searchsorted(ends, r.ravel()) - 1] * surface
+
+    def _cuts(self, xp: Numeric, nearest: float, farthest: float, dim: int) -> Array:
+        """The ends of panels on which the density is smooth."""
+        shortest = max(float(np.min(self._lengths()[0])), nearest * 1e-30)
+        lowest = math.log(min(nearest, shortest)) - 2 * xp.digits / dim
+        return np.append(0, np.exp(np.arange(lowest, math.log(farthest), 0.4)))
 
     def _transform(self, xp: Arithmetic, k: Values, dim: Values) -> Values:
         if xp.exact:
@@ -115,7 +139,7 @@ class Excess(Kernel):
 
     def _forward(self, xp: Numeric, k: Array, dim: int) -> Array:
         """The transform at scale 1, over (2π)**d. That is the inverse, with r and k exchanged."""
-        grid, scale = grid_for(xp, dim, 1, 0), self.correlation.scale
+        grid, scale = grid_for(xp, dim, 1, 0), self.correlation.scale  # no goal: noise at each k
         shortest, longest = (float(x / scale) for x in self._lengths())
         folds, k = 2.4 * xp.digits, np.maximum(k, xp.eps**8)
         lowest = min(shortest, 1 / float(k.max()))
@@ -142,12 +166,45 @@ class BandedExcess(Excess, Banded):
         top = min(terms * b, 2 * math.sqrt(terms * folds) / scale)
         return [n * b for n in range(1, kinks + 1) if n * b < top] + [top]
 
+    def _exact_mass(self) -> sp.Expr:
+        unit = BesselExcessMass(self.variance, self.correlation.sigma, self.dim)
+        return self.correlation.scale**self.dim * unit
+
+    def _cuts(self, xp: Numeric, nearest: float, farthest: float, dim: int) -> Array:
+        bands = order_and_band(xp, self.correlation.scale, self.correlation.sigma, dim)[1]
+        width = 3 / float(np.max(bands)) / (1 + float(np.max(self.variance))) ** 0.25
+        if farthest / width * np.size(bands * self.variance) > 1e6:
+            raise AccuracyError(
+                f"K at {farthest:.3g} spans too many waves of a Bessel correlation. Ask for "
+                "smaller distances, or keep a random scale away from 0."
+            )
+        graded = super()._cuts(xp, nearest, farthest, dim)
+        return np.append(graded, np.arange(0, farthest, width))
+
     def _forward(self, xp: Numeric, k: Array, dim: int) -> Array:
         dual, values = _Oscillating(xp, self.variance, self.correlation.sigma, dim), 0 * k
         inside = k < self._bands(xp, dim)[-1] * self.correlation.scale
         if inside.any():
-            values[inside] = Inverse(dual, float(xp.eps) * 100 * dual.peak)(k[inside]).value
+            values[inside] = dual.inverse(k[inside])
         return values
+
+
+class BesselExcessMass(sp.Function):
+    """∫(exp(variance · R) - 1) for R = Bessel(1, sigma), whose waves defeat SymPy's quadrature."""
+
+    nargs = 3
+    is_real = True
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        if self.free_symbols:
+            return None
+        xp: Numeric = DOUBLE if prec <= 64 else multi(math.ceil(0.302 * prec) + 2)
+        variance, sigma, dim = (xp.number(x.evalf(xp.digits + 2)) for x in self.args)
+        if not variance:
+            return sp.S.Zero
+        with np.errstate(all="ignore"):
+            value = _Oscillating(xp, variance, sigma, int(dim)).inverse(xp.array([xp.eps**2]))[0]
+        return sp.Float(value * (2 * xp.pi) ** dim, precision=prec)
 
 
 def _series_length(xp: Numeric, variance: float) -> int:
@@ -165,7 +222,11 @@ class _Oscillating(Transform):
     def __init__(self, xp: Numeric, variance: Real, sigma: Real, dim: int) -> None:
         self.xp, self.dim, self.variance = xp, dim, variance
         self.order, self.band = order_and_band(xp, 1, sigma, dim)
-        self.lengths, self.peak = (1.0, 1 + float(variance)), min(float(variance), 1)
+        self.lengths = 1.0, 1 + float(variance)
+
+    def inverse(self, k: Array) -> Array:
+        """To nearly every digit."""
+        return Inverse(self, float(100 * self.xp.eps * min(self.variance, 1)))(k).value
 
     def radial(self, k: Array) -> Array:
         return self.xp.expm1(self.xp.wave(self.order, k * self.band) * self.variance)

@@ -56,7 +56,7 @@ def inversion(model, process, r, **_):
         if "critical" in model.traits or top * min(model.lengths) < 30:
             return None
         (want, size), (rough, _) = (
-            oracle.on_the_axis(transform, dim, r, longest, x) for x in (top, top / 2)
+            oracle.on_the_axis(transform, dim, r, longest, x, model.kinks) for x in (top, top / 2)
         )
         if max(map(relative, rough, want)) > 5e-11 or size > 1e5 * max(1, min(map(abs, want))):
             return None

@@ -53,6 +53,9 @@ class Generator:
         self.style = rng.choices(["smooth", "edges", "radial", "directed"], [13, 4, 1, 2])[0]
         self.style = "families" if seed % 10 == 7 else self.style
         self.traits, self.lengths, self.symbols = set(), [], 0
+        self.kinks, self.leaves = [], ["poisson"] * 3 + ["weighted", "shot_noise"]
+        if seed % 10 == 7:
+            self.leaves = ["log_gaussian", "bessel"]
         depth = rng.randint(1, 3)
         self.process = self.smoothed(depth - 1) if seed % 20 == 19 else self.any_process(depth)
 
@@ -241,13 +244,12 @@ class Generator:
         )
 
     def any_process(self, depth):
-        leaves = ["poisson"] * 3 + ["weighted", "shot_noise"]
         branches = (
             ["chain"] * 3
             + ["repeated", "equilibrium", "hawkes"] * 2
             + ["union", "thinned", "mixed"]
         )
-        name = self.rng.choice(branches + ["critical"] * (self.dim > 2) if depth else leaves)
+        name = self.rng.choice(branches + ["critical"] * (self.dim > 2) if depth else self.leaves)
         return getattr(self, name)(self.rng.randrange(depth) if depth else 0)
 
     def poisson(self, depth):
@@ -283,6 +285,43 @@ class Generator:
             mpf(rho),
             lambda m, k: shape(m, length(m, k) * s) * m.number(height),
         )
+
+    def bessel(self, depth):
+        """With sigma = 0, R is the transform of a ball, and R² that of the overlap of two."""
+        d, s, sign = self.dim, self.scale(), self.rng.choice([-1, 1])
+        band = mp.sqrt(2 * d) / s
+        volume = (2 * mp.pi / band) ** d * mp.gamma(d / 2 + 1) / mp.pi ** (d / 2)
+        rho = min(self.intensity(), float(1 / volume))
+        self.traits.add("real axis")
+        self.kinks.append(float(2 * band))
+
+        def covariance(m, k):
+            overlap = m.overlap(d, m.size(length(m, k)) / m.number(2 * band))
+            return overlap * m.number(sign * mpf(rho) ** 2 * volume)
+
+        kind = pa.Determinantal if sign < 0 else pa.Permanental
+        return Process(kind(rho, correlations.Bessel(s, 0), 1, d), mpf(rho), covariance)
+
+    def log_gaussian(self, depth):
+        """By the series of the exponential, for correlations whose powers keep their form."""
+        d, s, rho, v = self.dim, self.scale(), self.intensity(), self.rng.choice([0.01, 1, 4])
+        half, normal = mpf(d) / 2, self.rng.random() < 0.5
+        volume = mp.pi**half if normal else (4 * mp.pi) ** half * mp.rf(0.5, half)
+        height = mpf(rho) ** 2 * volume * mpf(s) ** d
+        powers = range(1, {0.01: 10, 1: 22, 4: 38}[v])
+        weights = [
+            mpf(v) ** n / mp.factorial(n) / n ** (half if normal else mpf(d)) for n in powers
+        ]
+
+        def covariance(m, k):
+            z = (length(m, k) * s) ** 2
+            shapes = (
+                m.exp(-z / (4 * n)) if normal else (1 + z / n**2) ** -(d / 2 + 0.5) for n in powers
+            )
+            return sum(x * m.number(w * height) for x, w in zip(shapes, weights, strict=True))
+
+        built = correlations.Gaussian(s) if normal else correlations.Matern(s, 0.5)
+        return Process(pa.LogGaussianCox(rho, v, built, d), mpf(rho), covariance)
 
     def shot_noise(self, depth):
         f, kappa = self.kernel(), self.intensity()

@@ -23,6 +23,11 @@ class Multi:
         return mp.hyp0f1(order + 1, -x * x / 4)
 
     @staticmethod
+    def overlap(dim, x):
+        """The share of a ball that another covers, x diameters away."""
+        return mp.betainc((dim + 1) / 2, 0.5, 0, 1 - x * x, regularized=True) if x < 1 else mpf(0)
+
+    @staticmethod
     def erfcx(z):
         return mp.exp(z * z) * mp.erfc(z)
 
@@ -74,6 +79,10 @@ class Extended:
         return np.where(
             x < 2, series, math.gamma(order + 1) * (2 / far) ** order * special.jv(order, far)
         )
+
+    @staticmethod
+    def overlap(dim, x):
+        return 1 - special.betainc(0.5, (dim + 1) / 2, np.minimum(x * x, 1).astype(float))
 
     @staticmethod
     def erfcx(z):
@@ -129,10 +138,12 @@ def on_a_ray(transform, dim, r, longest):
     return totals
 
 
-def on_the_axis(transform, dim, r, longest, top):
+def on_the_axis(transform, dim, r, longest, top, kinks=()):
     """The same by Gauss panels up to the frequency `top`, with a smooth end."""
     width = 6 / (r + 3 * longest)
     ends = np.concatenate([width * 1.5 ** np.arange(-100.0, 0), np.arange(width, top, width)])
+    graded = np.outer(kinks, 1 - np.append(0.5 ** np.arange(1, 30), 0))
+    ends = np.union1d(ends, graded[graded < top])
     nodes, weights = np.polynomial.legendre.leggauss(20)
     half = np.diff(ends)[:, None] / 2
     k = (ends[:-1, None] + half * (1 + nodes)).ravel()

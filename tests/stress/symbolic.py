@@ -136,7 +136,10 @@ class Model:
         if kind in (2, 3) and self.family in ("gaussian", "any"):
             s, nu = self.scale() / 16, sp.Rational(self.rng.randint(1, 3), 2)
             shapes = [correlations.Gaussian(s), correlations.Matern(s, nu)]
-            shapes = [*shapes, correlations.Cauchy(s, nu)] if self.family == "any" else shapes[:1]
+            others = [correlations.Cauchy(s, nu), correlations.Bessel(s, 2 * nu - 1)]
+            shapes = shapes + others if self.family == "any" else shapes[:1]
+            if kind == 3 and self.rng.random() < 0.5:
+                return pa.LogGaussianCox(rho, self.number(0.5), self.rng.choice(shapes), d)
             return (pa.Determinantal, pa.Permanental)[kind - 2](rho, self.rng.choice(shapes), 1, d)
         return pa.Poisson(rho, d)
 
