@@ -39,11 +39,11 @@ def _series(order: float, quarter: Array) -> Array:
 
 def wave(order: float, x: Array) -> Array:
     """Γ(order + 1) (2/x)**order J_order(x), which is 1 at 0."""
+    if np.ndim(order):
+        return np.vectorize(wave, otypes=[float])(order, x)
     x = np.abs(x)
     if order in (-0.5, 0):
         return scipy_special().j0(x) if order == 0 else np.cos(x)
-    if np.ndim(order):
-        return np.vectorize(wave, otypes=[float])(order, x)
     if order > 150:
         return _wave_of_large_order(order, x)
     near = x * x <= 4 * (order + 1)

@@ -31,7 +31,8 @@ class Exact:
 
     def rising(self, x: Values, s: Values) -> sp.Expr:
         x, s = plain(x), plain(s)
-        return sp.rf(x, s) if s.is_Integer else sp.gamma(x + s) / sp.gamma(x)
+        huge = x.is_Number and x > 10_000  # SymPy would multiply the factorials out
+        return sp.rf(x, s) if s.is_Integer or huge else sp.gamma(x + s) / sp.gamma(x)
 
     def ball_volume(self, dim: Values) -> sp.Expr:
         return sp.pi ** (dim * HALF) / sp.gamma(dim * HALF + 1)

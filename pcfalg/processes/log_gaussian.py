@@ -198,7 +198,8 @@ class BesselExcessMass(sp.Function):
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if self.free_symbols:
             return None
-        xp: Numeric = DOUBLE if prec <= 64 else multi(math.ceil(0.302 * prec) + 2)
+        # float() asks for 53 bits and some to spare.
+        xp: Numeric = DOUBLE if prec <= 72 else multi(math.ceil(0.302 * prec))
         variance, sigma, dim = (xp.number(x.evalf(xp.digits + 2)) for x in self.args)
         if not variance:
             return sp.S.Zero

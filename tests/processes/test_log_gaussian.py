@@ -38,13 +38,13 @@ def test_g_k_and_a_displacement(correlation, R, dim, variance):
     assert X.pcf()(r) == pytest.approx(g(r), rel=1e-9)
     assert X.K()(r) == pytest.approx([over_ball(g, x, dim) for x in r], rel=1e-9)
     moved = pa.Iterated(X, pa.Generation(pa.Cluster(counts.Fixed(1), kernels.Gaussian(0.5))))
-    for lag in (0, 2, 5):
+    for lag, got in zip((0, 2, 5), moved.pcf()([0, 2, 5]), strict=True):
 
         def blurred(t, lag=lag):
             sphere = special.hyp0f1(dim / 2, (t * lag) ** 2) * np.exp(-t * t - lag * lag)
             return g(t) * sphere / np.pi ** (dim / 2)
 
-        assert moved.pcf()(lag) == pytest.approx(over_ball(blurred, 12, dim), rel=1e-9)
+        assert got == pytest.approx(over_ball(blurred, 12, dim), rel=1e-9)
 
 
 def test_formulas():
