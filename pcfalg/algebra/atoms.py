@@ -31,6 +31,8 @@ class Family(Notation):
 
     _smooth = False
     """Whether the transform is analytic and at most 1 in modulus where |arg k| < π/4."""
+    _noisy = False
+    """Whether the transform is only right to the last place of its peak."""
     _ulps = 1
     """The rounding error of the transform, in units of the last place."""
 
@@ -212,6 +214,7 @@ class Atom(Measure):
     stable: bool
     edged: bool
     banded: bool
+    noisy: bool
     singular: bool
     ulps: int
     by_quadrature: bool
@@ -228,6 +231,7 @@ class Atom(Measure):
             smooth=kernel._smooth,
             stable=not isinstance(kernel, Closed) or kernel._stable,
             edged=isinstance(kernel, Edged),
+            noisy=kernel._noisy,
             banded=isinstance(kernel, Banded),
             singular=isinstance(kernel, Singular),
             ulps=kernel._ulps,

@@ -105,6 +105,13 @@ class FourierTransform(Transform):
     def radial(self, k: Array) -> Array:
         return self._read(self._reader(k))
 
+    def peak(self, k: Array) -> Array | Real:
+        """The modulus, were each noisy kernel at its peak. Their errors are relative to that."""
+        if not any(kernel.noisy for kernel in self._kernels):
+            return 0
+        here, origin = self._reader(k), self._reader(0 * k[:1])
+        return abs(self._read(lambda x, drop: (origin if x.noisy else here)(x, drop)))
+
     def directed(self, k: Array, vector: Sequence[Array]) -> Array:
         radial = self._reader(k)
 

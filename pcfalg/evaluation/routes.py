@@ -157,6 +157,5 @@ class SpectrumRoute(Route):
                 value[order] += directions.mean(transform, k[order], 0 * k + goal / 10)
         if self.critical:
             value = np.where(origin & (value > 0), xp.inf, value)
-        return Estimate(
-            value + int(self.part == "whole"), (abs(value) + 1) * ((4 + transform.ulps) * xp.eps)
-        )
+        ulps = (abs(value) + 1) * (4 + transform.ulps) + transform.peak(k)
+        return Estimate(value + int(self.part == "whole"), ulps * xp.eps)

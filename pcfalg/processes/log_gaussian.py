@@ -74,7 +74,7 @@ class Excess(Kernel):
     variance: Values
     correlation: Correlation
     dim: sp.Expr
-    _smooth = True
+    _smooth = _noisy = True
 
     def __init__(self, variance: sp.Expr, correlation: Correlation, dim: sp.Expr) -> None:
         self._init(variance=variance, correlation=correlation, dim=dim)
@@ -141,14 +141,17 @@ class Excess(Kernel):
         """The transform at scale 1, over (2π)**d. That is the inverse, with r and k exchanged."""
         grid, scale = grid_for(xp, dim, 1, 0), self.correlation.scale  # no goal: noise at each k
         shortest, longest = (float(x / scale) for x in self._lengths())
-        folds, k = 2.4 * xp.digits, np.maximum(k, xp.eps**8)
+        folds, farthest = 2.4 * xp.digits, 10 ** (200 / max(dim, 2))
+        k = np.maximum(k, xp.eps / farthest)
         lowest = min(shortest, 1 / float(k.max()))
         first = grid.index(lowest) - int((folds + float(self.variance)) / dim * grid.density)
-        last = grid.index(max(grid.reach / float(k.min()), longest)) + 2
-        last = min(last, grid.index(10 ** (280 / max(dim, 2))))
-        terms = grid.terms(lambda r: self._density(xp, r * scale, dim), first // 64 * 64, last)
+        first -= first % 64
+        last = grid.index(min(max(grid.reach / float(k.min()), longest), farthest))
+        terms = grid.terms(lambda r: self._density(xp, r * scale, dim), first, last)
         terms = terms[: np.flatnonzero(~(abs(terms) < abs(terms).max() * xp.eps**2))[-1] + 1]
-        value, noise = filtered(grid, Samples(first // 64 * 64, terms, True, 0), k, dim / 2 - 1, 1)
+        if first + len(terms) == grid.index(farthest):  # the rest of a tail that follows a power
+            terms[-1] /= -xp.expm1(xp.log(terms[-1] / terms[-1001]) / 1000)
+        value, noise = filtered(grid, Samples(first, terms, True, 0), k, dim / 2 - 1, 1)
         return np.where(abs(value) < noise / 4, 0 * value, value)
 
 

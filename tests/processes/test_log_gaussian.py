@@ -71,6 +71,17 @@ def test_the_clustering_index():
     assert float(sinc.clustering_index.subs(v, 0.01)) == pytest.approx(want, rel=1e-11)
 
 
+def test_the_spectrum_far_below_its_peak_and_under_a_heavy_tail():
+    n = np.arange(1, 100)
+    terms = 16.0**n / special.factorial(n) * np.pi / n * np.exp(-900 / n)
+    tall = pa.LogGaussianCox(100, 16, correlations.Gaussian(1))
+    assert tall.spectrum()(60) == pytest.approx(100 + 1e4 * terms.sum(), rel=1e-9)
+    heavy = pa.LogGaussianCox(1, 1, correlations.Cauchy(1, 0.001))
+    assert heavy.spectrum()(0) == pytest.approx(
+        1 + np.sum(np.pi / (1.001 * n - 1) / special.factorial(n)), rel=1e-9
+    )
+
+
 def test_a_variance_of_zero_and_a_random_one():
     X = pa.LogGaussianCox(3, v, correlations.Gaussian(1))
     assert X.K().lambdify(v)(2, 0) == pytest.approx(4 * np.pi)
