@@ -76,6 +76,7 @@ def wave_drop(order: float, x: Array) -> Array:
     """1 - wave(order, x)."""
     if np.ndim(order):
         return np.vectorize(wave_drop, otypes=[float])(order, x)
+    x = np.asarray(x)
     near = x * x <= 4 * (order + 1)
     values = np.empty(np.shape(x))
     values[near], values[~near] = _series(order, x[near] ** 2 / 4), 1 - wave(order, x[~near])

@@ -147,8 +147,12 @@ class Excess(Kernel):
         first = grid.index(lowest) - int((folds + float(self.variance)) / dim * grid.density)
         first -= first % 64
         last = grid.index(min(max(grid.reach / float(k.min()), longest), farthest))
-        terms = grid.terms(lambda r: self._density(xp, r * scale, dim), first, last)
-        terms = terms[: np.flatnonzero(~(abs(terms) < abs(terms).max() * xp.eps**2))[-1] + 1]
+        terms, end = xp.array([]), grid.index(4 * longest)
+        while (start := first + len(terms)) < last:
+            more = grid.terms(lambda r: self._density(xp, r * scale, dim), start, min(end, last))
+            terms, end = np.append(terms, more), end + (end - grid.index(longest))
+            if abs(terms[-1]) < abs(terms).max() * xp.eps**1.5:
+                break
         if first + len(terms) == grid.index(farthest):  # the rest of a tail that follows a power
             terms[-1] /= -xp.expm1(xp.log(terms[-1] / terms[-1001]) / 1000)
         value, noise = filtered(grid, Samples(first, terms, True, 0), k, dim / 2 - 1, 1)
