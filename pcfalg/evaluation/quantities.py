@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
+from pcfalg import counts
 from pcfalg.arithmetic.interface import Array, Numeric, Real
-from pcfalg.errors import ModelError
+from pcfalg.errors import ModelError, NoClosedForm
 from pcfalg.evaluation.routes import PairRoute, Part, Route, SpectrumRoute
 from pcfalg.evaluation.voids import VoidRoute
 from pcfalg.inversion.base import Estimate, Function
@@ -155,8 +156,14 @@ class J(Quantity):
     @cached_property
     def sources(self) -> list[Source]:
         """Each with its share of the intensity."""
-        total = self.process.intensity
-        return [x._replace(intensity=x.intensity / total) for x in clusters(self.process)]
+        total, sources = self.process.intensity, clusters(self.process)
+        for x in sources:
+            if isinstance(x.sizes, counts.Moments):
+                raise NoClosedForm(
+                    f"J depends on the whole law of a count, and {x.sizes!r} gives two moments. "
+                    "Use a law such as counts.NegativeBinomial."
+                )
+        return [x._replace(intensity=x.intensity / total) for x in sources]
 
     def _symbols(self) -> frozenset[sp.Symbol]:
         fields = (field for source in self.sources for field in source if field is not None)

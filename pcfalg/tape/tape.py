@@ -170,6 +170,8 @@ def evaluate(
     values = values or {}
     if expr in values:
         return values[expr]
+    if xp is DOUBLE and expr.is_Number and 1e-100 < abs(number := float(expr)) < 1e100:
+        return number
     tape = Tape(values)
     tape.add(expr)
     value = Scalars(tape, list(values.values()), xp)(expr)

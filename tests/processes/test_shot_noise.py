@@ -237,6 +237,11 @@ def test_j_elsewhere(model):
         model.J()
 
 
+def test_j_needs_more_than_two_moments():
+    with pytest.raises(pa.NoClosedForm, match=r"whole law of a count, and Moments\(3, 6\)"):
+        clustered(kernels.Gaussian(1), count=counts.Moments(3, 6)).J()
+
+
 def test_a_moment_without_a_formula_is_checked_too():
     g = clustered(kernels.Gaussian(1), count=z, marks={z: stats.LogLogistic("Z", 1, a)}).pcf()
     with pytest.raises(pa.ModelError, match="second moment"):

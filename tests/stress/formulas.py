@@ -4,6 +4,7 @@ import math
 import pickle
 from contextlib import suppress
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import sympy as sp
@@ -11,6 +12,7 @@ from scipy import special
 
 import pcfalg as pa
 from pcfalg.algebra.ring import measure, split_constant
+from pcfalg.printing import typeset
 from tests.stress.reading import Reader, Unreadable
 from tests.stress.symbolic import NAMES, Model
 
@@ -101,7 +103,12 @@ class Checks:
             yield "convolution form read back", self._convolution(latex.split("=", 1)[1], 1)
             return
         read = self._gap(lambda: Reader(self.names).equation(latex), want, floor)
-        yield "closed form read back" + ", with names" * ("where" in latex), read
+        name = "closed form read back" + ", with names" * ("where" in latex)
+        if read and 1e-9 < read < 1e-6:  # the 12 digits of printed floats may have cancelled
+            with mock.patch.object(typeset, "_DIGITS", 16):
+                latex, name = summary.latex(), "closed form read back, with 16 digits"
+            read = self._gap(lambda: Reader(self.names).equation(latex), want, floor)
+        yield name, read
 
     def _named(self, summary):
         """The formula with its names written out, noting whether the values break an assumption."""
