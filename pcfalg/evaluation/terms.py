@@ -194,7 +194,7 @@ def separate(
     """The terms with a closed form among the short expansions in `expression`, and the rest."""
     terms: list[Closed] = []
     rest = []
-    if reading != "mean" and any(kernel.singular for kernel in atoms_in(expression)):
+    if any(kernel.singular for kernel in atoms_in(expression)):
         expression = peeled(expression)
     for coefficient, part in parts(_opened(expression, limit)):
         found = _closed(coefficient, part, reading, tape, dim)

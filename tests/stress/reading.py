@@ -46,7 +46,7 @@ FUNCTIONS = {
     r"\operatorname{Re}": real_part,
     r"\operatorname{disc}": Discriminant,
 }
-_BESSEL = {"K": sp.besselk, "J": sp.besselj, "I": sp.besseli}
+_WITH_ORDER = {"K": sp.besselk, "J": sp.besselj, "I": sp.besseli, r"\operatorname{E}": sp.expint}
 _CONSTANTS = {r"\pi": sp.pi, r"\mathrm{e}": sp.E, r"\mathrm{i}": sp.I}
 
 
@@ -261,13 +261,13 @@ class Reader:
             return self.names[name]
         if _is(items, "{") and _is(items[0][1:], "("):
             items[:1] = items[0][1:]
-        if _is(items, "(") and (name in self.functions or base in (*_BESSEL, r"\gamma")):
+        if _is(items, "(") and (name in self.functions or base in (*_WITH_ORDER, r"\gamma")):
             arguments = [self.read(x) for x in _split(items.pop(0)[1:], ",")]
             if name in self.functions:
                 return self.functions[name](*arguments)
             if base == r"\gamma":
                 return sp.lowergamma(*arguments)
-            return _BESSEL[base](self.read(order[1:]), *arguments)
+            return _WITH_ORDER[base](self.read(order[1:]), *arguments)
         if not re.fullmatch(r"\{?[i-n](_\{\d+\})?\}?'*", name):
             raise Unreadable(name)
         return self.names.setdefault(name, sp.Dummy(name, integer=True))
