@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import sympy as sp
 
-from pcfalg.algebra.atoms import Directed
+from pcfalg.algebra.atoms import Directed, Reading
 from pcfalg.arithmetic.exact import plain
 from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
 from pcfalg.kernels.base import Kernel, ahead
@@ -33,6 +33,9 @@ class Omori(Kernel, Directed):
         self._init(scale=scalar(scale, "scale"), p=scalar(p, "p"))
         integrable = Condition("p", self.p, ">", 1, "Otherwise the density has no finite mass.")
         self._require(*positive("scale", self.scale), integrable)
+
+    def _computes(self, reading: Reading, dim: int) -> bool:
+        return reading == "mean"  # at 0, the density and its reflection would both count in full
 
     def _density(self, xp: Arithmetic, r: Values, dim: Values) -> Values:
         scale, p = self.scale, plain(self.p) if xp.exact else self.p

@@ -96,6 +96,7 @@ def test_omori_has_the_law_of_lomax():
     model = pa.Stationary(1, f + ~f, 1)
     assert_close([model.pcf()(2), value(model.pcf().closed_form(), 2)], [1 + law.pdf(2)] * 2)
     assert_close([model.K()(2), value(model.K().closed_form(), 2)], [4 + 2 * law.cdf(2)] * 2)
+    assert_close(model.pcf()(0), 1 + law.pdf(0))
     draws = instance(atom(f)).sample(np.random.default_rng(1), 5000, 1)[:, 0]
     assert stats.kstest(draws, law.cdf).pvalue > 1e-3
 
