@@ -76,10 +76,23 @@ class Growth:
             depths[rows] = sums[:, s, t].searchsorted(levels, "right")
         return depths
 
-    def parents(self, rng: Generator, line: Ancestry) -> Indices:
-        """The types of the parents of typical points."""
-        above = self._powers(line.depths.max())[line.depths - 1, line.first]
-        return choose(rng, above * self.matrix.T[line.last])
+    def parents(self, rng: Generator, line: Ancestry, means: Floats) -> Indices:
+        """The types of the parents of typical points, each with its column of A as `means`."""
+        return choose(rng, self._powers(line.depths.max())[line.depths - 1, line.first] * means)
+
+    def stays(self, rng: Generator, line: Ancestry, retention: Floats, most: Indices) -> Indices:
+        """For how many steps, up to `most`, typical points have been retained.
+
+        At depth j, k steps or more have the weight retention**k * A**(j - k), out of A**j.
+        """
+        powers = self._powers(line.depths.max() + 1)
+        levels = rng.random(len(most)) * powers[line.depths, line.first, line.last]
+        spans = np.zeros_like(most)
+        for bit in reversed(range(int(most.max()).bit_length())):
+            trial = np.minimum(spans + (1 << bit), most)
+            weights = retention**trial * powers[line.depths - trial, line.first, line.last]
+            spans = np.where(levels < weights, trial, spans)
+        return spans
 
     def _powers(self, count: int) -> Floats:
         """The first `count` powers of A, from A**0."""
@@ -116,6 +129,9 @@ class Ratio(Growth):
     def depths(self, rng: Generator, first: Indices, last: Indices, stop: float) -> Indices:
         return geometric(rng, len(first), self.radius, stop)
 
+    def stays(self, rng: Generator, line: Ancestry, retention: Floats, most: Indices) -> Indices:
+        return streaks(rng, retention / self.radius, most)
+
 
 def growth(matrix: Floats) -> Growth:
     return Ratio(matrix) if len(matrix) == 1 else Growth(matrix)
@@ -125,6 +141,13 @@ def choose(rng: Generator, weights: Floats) -> Indices:
     """A column for each row, with chances in proportion to the weights."""
     sums = np.cumsum(weights, axis=1)
     return np.count_nonzero(sums / sums[:, -1:] <= rng.random((len(sums), 1)), axis=1)
+
+
+def streaks(rng: Generator, chances: Floats, most: Indices) -> Indices:
+    """The numbers of successes before the first failure, up to `most`."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        lengths = rng.standard_exponential(len(most)) / np.abs(np.log(np.minimum(chances, 1)))
+    return np.fmin(lengths, most).astype(np.intp)
 
 
 def power(ratio: float, n: Values) -> Values:

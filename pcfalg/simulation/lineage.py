@@ -12,7 +12,7 @@ lose their correlation outside it, so it is chosen to make that loss small.
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +39,14 @@ class Trail(NamedTuple):
     rungs: list[Rung]
 
 
+class Nursery(NamedTuple):
+    """Where roots are drawn, their sampler, and how many patterns of them may be grown at once."""
+
+    region: Region
+    draw: Draw
+    room: int = 1
+
+
 class Lineage:
     """A root process, and the stages that lead from it to the pattern."""
 
@@ -59,32 +67,44 @@ class Lineage:
             self._flows.append(flow)
             self._end = flow.sum(axis=0)
         self.expected = float(self._end.sum()) * self.view.volume
-        self._longest = sum(stage.longest for stage in stages)
+        self._rounds = sum(stage.longest / stage.pace for stage in stages)
         scene.hold(self.expected, "points")
 
     def sample(self, rng: Generator) -> Iterator[Cloud]:
         if not self.expected:
             return
-        region, draw = self._plan
-        if draw is not None:
-            cloud = self._grow(rng, draw, self.stages)
+        if nursery := self._nursery:
+            cloud = self._grow(rng, nursery, self.stages, 1)
             yield cloud.where(self.view.holds(cloud.points)) if self.stages else cloud
         if self.stages:
-            count, size = rng.poisson(self.expected), 1 + int(2 * _BATCH / (64 + self._longest))
+            region = nursery.region if nursery else None
+            count, size = rng.poisson(self.expected), 1 + int(2 * _BATCH / (64 + self._rounds))
             for start in range(0, count, size):
                 yield from self._immigrate(rng, min(size, count - start), region)
 
-    def _grow(self, rng: Generator, draw: Draw, stages: Sequence[Chain]) -> Cloud:
+    def _grow(
+        self, rng: Generator, nursery: Nursery, stages: Sequence[Chain], copies: int
+    ) -> Cloud:
+        """Independent copies of the pattern after these stages, each numbered as one family."""
         start = max((i + 1 for i, x in enumerate(stages) if isinstance(x, Inflow)), default=0)
         if start and isinstance(inflow := stages[start - 1], Inflow):
-            cloud = inflow.gather(rng, lambda: self._grow(rng, draw, stages[: start - 1]))
+            fresh = partial(self._grow, rng, nursery, stages[: start - 1])
+            cloud = inflow.gather(rng, fresh, copies, nursery.room)
         else:
-            points = draw(rng)
-            cloud = Cloud(points, np.zeros(len(points), np.int8))
-            cloud = cloud.typed(0) if self._typed else cloud
+            cloud = self._roots(rng, nursery, copies).typed(0 if self._typed else None)
         for stage in stages[start:]:
             cloud = stage.grow(rng, cloud)
         return cloud
+
+    def _roots(self, rng: Generator, nursery: Nursery, copies: int) -> Cloud:
+        if copies == 1:
+            points = nursery.draw(rng)
+            return Cloud(points, np.zeros(len(points), np.int8))
+        if isinstance(self.root, PoissonRoot):
+            points = PoissonRoot(copies * self.root.intensity).on(nursery.region)(rng)
+            return Cloud(points, rng.integers(copies, size=len(points)))
+        patterns = [nursery.draw(rng) for _ in range(copies)]
+        return Cloud(np.concatenate(patterns), np.arange(copies).repeat([len(x) for x in patterns]))
 
     def _immigrate(self, rng: Generator, n: int, region: Region | None) -> Iterator[Cloud]:
         """The families, proposed by n typical points, whose roots were not grown forwards."""
@@ -146,13 +166,15 @@ class Lineage:
         return shifts
 
     @cached_property
-    def _plan(self) -> tuple[Region | None, Draw | None]:
-        """The region in which roots are drawn, if any, and their sampler."""
+    def _nursery(self) -> Nursery | None:
+        """None if every family is found backwards."""
         if not self.stages:
-            return self.view, self.root.on(self.view)
+            return Nursery(self.view, self.root.on(self.view))
         if self.expected < self.scene.tol**2 or any(stage.forgotten for stage in self.stages):
-            return None, None
-        self.scene.spend(self._longest * max(self.expected / 7, _ROUND), "use fewer generations")
+            return None
+        steps = sum(stage.longest for stage in self.stages)
+        climbing = max(self._rounds * (self.expected / 7), steps * _ROUND)
+        self.scene.spend(climbing, "use fewer generations")
         intensity = self.root.intensity
         effort = Effort(self._start, peak=intensity, draws=intensity, rounds=1)
         for stage in self.stages:
@@ -161,13 +183,16 @@ class Lineage:
             pairs = itertools.combinations_with_replacement(np.flatnonzero(self._end).tolist(), 2)
             regions = [x for pair in pairs if (x := self._faithful_region(self.root, pair))]
             region = reduce(Region.joined, regions) if regions else None
+            patterns = math.prod(x.horizon for x in self.stages if isinstance(x, Inflow))
+            effort = effort._replace(rounds=max(effort.rounds, patterns))
         else:
             region = self._cheapest_region(effort)
         if region is None:
-            return None, None
+            return None
         self.scene.hold(effort.peak * region.volume, "points in and around the window")
         self.scene.spend(effort.draws * region.volume + effort.rounds * _ROUND)
-        return region, self.root.on(region)
+        room = int(_BATCH / max(effort.peak * region.volume, 1))
+        return Nursery(region, self.root.on(region), room)
 
     def _cheapest_region(self, effort: Effort) -> Region | None:
         if self.expected < 1:
@@ -205,7 +230,7 @@ class Lineage:
         long one.
         """
         rng, view, n = pilot(), self.view, math.ceil(10 / self.scene.tol)
-        self.scene.spend(n * self._longest, "use a larger tol")
+        self.scene.spend(n * self._rounds, "use a larger tol")
         sides = zip(self.stages, *(self._types(rng, 2 * n, last) for last in types), strict=True)
         ancestries = [stage.paired(rng, one, other) for stage, one, other in sides]
         first, second = (self._shifts(rng, side) for side in zip(*ancestries, strict=True))

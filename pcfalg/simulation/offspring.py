@@ -23,28 +23,58 @@ from pcfalg.tape.tape import evaluate, instance
 
 
 class Cloud(NamedTuple):
-    """Points, the number of each one's family and, if the model has types, that of its type."""
+    """Points, the number of each one's family and, if the model has types, that of its type.
+
+    Within a stage, `clocks` holds the number of steps from each point to the end of that stage.
+    """
 
     points: Floats
     families: Indices
     types: Indices | None = None
+    clocks: Indices | None = None
 
     @staticmethod
     def join(clouds: Iterable["Cloud"]) -> "Cloud":
-        points, families, types = zip(*clouds, strict=True)
-        joined = None if types[0] is None else np.concatenate(types)
-        return Cloud(np.concatenate(points), np.concatenate(families), joined)
+        """All the points, with the columns that the first cloud has."""
+        columns = zip(*clouds, strict=True)
+        return Cloud._make([None if x[0] is None else np.concatenate(x) for x in columns])
 
     def where(self, chosen: Flags) -> "Cloud":
-        types = None if self.types is None else self.types.compress(chosen)
-        return Cloud(self.points.compress(chosen, axis=0), self.families.compress(chosen), types)
+        return Cloud._make([None if x is None else x.compress(chosen, axis=0) for x in self])
+
+    def take(self, rows: Indices) -> "Cloud":
+        return Cloud._make([None if x is None else x.take(rows, axis=0) for x in self])
+
+    def repeat(self, times: Indices) -> "Cloud":
+        return Cloud._make([None if x is None else x.repeat(times, axis=0) for x in self])
 
     def emptied(self) -> "Cloud":
-        types = None if self.types is None else self.types[:0]
-        return Cloud(self.points[:0], self.families[:0], types)
+        return Cloud._make([None if x is None else x[:0] for x in self])
 
-    def typed(self, code: int) -> "Cloud":
-        return Cloud(self.points, self.families, np.full(len(self.points), code))
+    def typed(self, code: int | None) -> "Cloud":
+        types = None if code is None else np.full(len(self.points), code)
+        return Cloud(self.points, self.families, types, self.clocks)
+
+    def timed(self, clocks: Indices | None) -> "Cloud":
+        return Cloud(self.points, self.families, self.types, clocks)
+
+    def earlier(self, steps: Indices | int) -> "Cloud":
+        return self.timed(self.remaining + steps)
+
+    @property
+    def remaining(self) -> Indices:
+        assert self.clocks is not None
+        return self.clocks
+
+
+class Stay(NamedTuple):
+    """Points that are retained for `spans` steps in a row. Their clocks are those at the end."""
+
+    cloud: Cloud
+    spans: Indices
+
+    def where(self, chosen: Flags) -> "Stay":
+        return Stay(self.cloud.where(chosen), self.spans.compress(chosen))
 
 
 class Link(NamedTuple):
@@ -65,63 +95,92 @@ class Reproduction:
         self, cluster: Cluster, values: Values, survival: float = 1, retention: float = 0
     ) -> None:
         self._cluster, self._values = cluster, values
-        self._survival, self._retention = min(survival, 1), retention
+        self._survival, self.retention = min(survival, 1), retention
         self._marked = cluster.marks.symbols if cluster.marks else frozenset()
         self._unmarked_kernels: dict[int, Density] = {}
         self._plain, self._biased = _lotteries(cluster)
-        self.growth = survival * float(evaluate(brood(cluster).size, values)) + retention
+        self.fertility = survival * float(evaluate(brood(cluster).size, values))
+        self.growth = self.fertility + retention
         # A profile is integrated numerically, so it takes one value of its symbols at a time.
         self._one_by_one = any(
             part.by_quadrature and part.free_symbols & self._marked
             for part in atoms_in(cluster.kernel)
         )
 
-    def heirs(self, rng: Generator, parents: Cloud) -> Cloud:
-        """What the parents leave behind."""
+    def heirs(self, rng: Generator, parents: Cloud, retainable: Flags | bool = True) -> Cloud:
+        """What the parents leave behind, given that only the `retainable` may be retained."""
         n = len(parents.points)
         values = self._plain.draw(rng, n, self._values)
         children = self._children(rng, parents, self._sizes(rng, n, values), values)
-        if not self._retention:
+        if not self.retention:
             return children
-        return Cloud.join([children, parents.where(rng.random(n) < self._retention)])
+        return Cloud.join([children, parents.where(retainable & (rng.random(n) < self.retention))])
 
-    def ascend(self, rng: Generator, children: Cloud) -> Link:
+    def births(self, rng: Generator, stay: Stay) -> Cloud:
+        """The offspring of all the steps of a stay, for a fertility of at most 1.
+
+        Barren steps cost nothing. A step proposes a size-biased litter with a chance equal to the
+        fertility, and keeps it with probability 1 / its size, which undoes the bias.
+        """
+        ends = stay.spans.cumsum()
+        n = rng.binomial(ends[-1], self.fertility)
+        if not n:
+            return stay.cloud.emptied()
+        steps = rng.choice(ends[-1], n, replace=False, shuffle=False)
+        rows = ends.searchsorted(steps, "right")
+        values = self._biased.draw(rng, n, self._values)
+        sizes = 1 + self._survivors(rng, self._sibling_counts(rng, n, values))
+        sizes[rng.random(n) * sizes >= 1] = 0
+        return self._scattered(
+            rng, stay.cloud.take(rows).earlier(ends[rows] - 1 - steps), sizes, values
+        )
+
+    def ascend(self, rng: Generator, children: Cloud, retainable: Flags | bool = True) -> Link:
         """The parents of typical points. The marks of a fertile parent are seen more often."""
         n, dim = children.points.shape
-        chance = self._retention / self.growth if self._retention else 0
-        stayed = np.less(rng.random(n), chance) if chance else np.zeros(n, bool)
-        lottery = self._biased if self.growth > self._retention else self._plain
+        chance = self.retention / self.growth if self.retention else 0
+        stayed = retainable & np.less(rng.random(n), chance) if chance else np.zeros(n, bool)
+        lottery = self._biased if self.growth > self.retention else self._plain
         values = lottery.draw(rng, n, self._values)
-        if self._marked and self._retention:
+        if self._marked and self.retention:
             plain = self._plain.draw(rng, n, self._values)
             values = {**values, **{x: np.where(stayed, plain[x], values[x]) for x in self._marked}}
         shifts = self._displacements(rng, n, dim, values)
         shifts[stayed] = 0
-        return Link(Cloud(children.points - shifts, children.families), stayed, values)
+        return Link(
+            Cloud(children.points - shifts, children.families, None, children.clocks),
+            stayed,
+            values,
+        )
 
     def siblings(self, rng: Generator, link: Link) -> Cloud:
         """What else the parents of typical points leave behind."""
         n = len(link.stayed)
         sizes = self._sibling_counts(rng, n, link.values)
-        if not self._retention:
+        if not self.retention:
             return self._children(rng, link.parents, sizes, link.values)
         sizes = np.where(link.stayed, self._sizes(rng, n, link.values), sizes)
-        retained = link.parents.where(~link.stayed & (rng.random(n) < self._retention))
+        retained = link.parents.where(~link.stayed & (rng.random(n) < self.retention))
         return Cloud.join([self._children(rng, link.parents, sizes, link.values), retained])
 
     @cached_property
     def brood(self) -> float:
         """Roughly how many siblings a typical point has. It only steers the division of labour."""
-        if self.growth <= self._retention:
+        if self.growth <= self.retention:
             return 0
         rng, n = pilot(), 256
         sizes = self._sibling_counts(rng, n, self._biased.draw(rng, n, self._values))
-        return float(self._survival * sizes.mean()) + self._retention
+        born = self.fertility / self.growth  # the chance that the point is not its own parent
+        return born * (float(self._survival * sizes.mean()) + 2 * self.retention)
 
     def _children(self, rng: Generator, parents: Cloud, sizes: Indices, values: Values) -> Cloud:
-        if self._survival < 1:
-            sizes = rng.binomial(sizes, self._survival)
-        children = Cloud(parents.points.repeat(sizes, axis=0), parents.families.repeat(sizes))
+        return self._scattered(rng, parents, self._survivors(rng, sizes), values)
+
+    def _survivors(self, rng: Generator, sizes: Indices) -> Indices:
+        return rng.binomial(sizes, self._survival) if self._survival < 1 else sizes
+
+    def _scattered(self, rng: Generator, parents: Cloud, sizes: Indices, values: Values) -> Cloud:
+        children = parents.repeat(sizes)
         if self._marked:
             values = select(values, np.arange(len(sizes)).repeat(sizes))
         n, dim = children.points.shape
@@ -174,6 +233,7 @@ class ShotNoise(Reproduction):
         span = math.log1p(1 / tau)
         self._alpha, self._tau, self._span = alpha, tau, span
         self.growth = 1 / (tau * (math.expm1(alpha * span) / alpha if alpha else span))
+        self.fertility = self.growth
 
     def _sizes(self, rng: Generator, n: int, values: Values) -> Indices:
         alpha, tau, span, level = self._alpha, self._tau, self._span, rng.random(n)

@@ -1,10 +1,12 @@
 """The three ways in which a step is repeated: as a chain, with fresh inflow, and as a cascade.
 
 The depth of a point is the number of steps between it and its ancestor at the start of the stage.
+Each point has its own clock, since one that is retained takes many steps in one round of draws.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -44,6 +46,11 @@ class Chain:
         """The depth from which points are not grown forwards."""
         self.forgotten = n >= horizon
 
+    @cached_property
+    def pace(self) -> float:
+        """Roughly how many steps a round takes."""
+        return self.step.pace(self.n)
+
     def depths(self, rng: Generator, first: Indices, last: Indices) -> Indices:
         """Those of typical points of the types `last`, whose ancestors have the types `first`."""
         return np.full(len(first), int(self.n))
@@ -61,54 +68,70 @@ class Chain:
         return self
 
     def grow(self, rng: Generator, cloud: Cloud) -> Cloud:
-        for _ in range(int(self.n)):
-            if not len(cloud.points):
-                break
-            cloud = self.step.heirs(rng, cloud)
-        return cloud
+        return self._descend(rng, iter([cloud.timed(np.full(len(cloud.points), int(self.n)))]))
 
     def climb(self, rng: Generator, points: Floats, ancestry: Ancestry) -> Iterator[Rung]:
         """Move typical points, in place, to their ancestors. Yields each rung on the way up."""
-        typed, depths = self.step.typed, ancestry.depths
-        line = Cloud(points, np.arange(len(points)), ancestry.last if typed else None)
-        last = set(np.flatnonzero(np.bincount(depths)).tolist())
-        for level in range(max(last, default=-1) + 1):
-            if level in last:
-                arrived = depths[line.families] == level
-                if not typed and arrived.all() and len(arrived) == len(points):  # still in order
+        typed, depths, n = self.step.typed, ancestry.depths, len(points)
+        line = Cloud(points.copy(), np.arange(n), ancestry.last if typed else None, 0 * depths)
+        while len(line.points):
+            arrived = depths[line.families] == line.clocks
+            if count := np.count_nonzero(arrived):
+                if not typed and count == n:  # still in order
                     points[...] = line.points
                     return
                 points[line.families[arrived]] = line.points[arrived]
                 line = line.where(~arrived)
             if len(line.points):
-                rung = self.step.ascend(rng, line, ancestry, level)
+                rung = self.step.ascend(rng, line, ancestry)
                 yield rung
-                line = rung.parents
+                line = rung.parents.earlier(1)
 
     def relatives(
         self, rng: Generator, earlier: Cloud, rungs: Sequence[Rung], depths: Indices, tips: Cloud
     ) -> Cloud:
         """The relatives of the typical points `tips`, given those of their ancestors."""
-        cloud = earlier.emptied()
-        for level in range(len(rungs), 0, -1):
-            if len(earlier.points):
-                cloud = Cloud.join([cloud, earlier.where(depths[earlier.families] == level)])
-            cloud = Cloud.join(
-                [self.step.heirs(rng, cloud), self.step.siblings(rng, rungs[level - 1])]
-            )
-        return Cloud.join([cloud, earlier.where(depths[earlier.families] == 0)])
+        earlier = earlier.timed(depths[earlier.families])
+
+        def arrivals() -> Iterator[Cloud]:
+            yield earlier.where(earlier.remaining >= len(rungs))
+            for level in reversed(range(len(rungs))):
+                cloud = self.step.siblings(rng, rungs[level])
+                if len(earlier.points):
+                    cloud = Cloud.join([cloud, earlier.where(earlier.remaining == level)])
+                yield cloud
+
+        return self._descend(rng, arrivals())
+
+    def _descend(self, rng: Generator, arrivals: Iterator[Cloud]) -> Cloud:
+        """The heirs at the end of the stage, of clouds that join in one to a round."""
+        cloud = next(arrivals)
+        finished = [cloud.timed(None).emptied()]
+        while True:
+            if (going := np.count_nonzero(cloud.remaining)) < len(cloud.points):
+                done = cloud.timed(None)
+                finished.append(done.where(cloud.remaining == 0) if going else done)
+                cloud = cloud.where(cloud.remaining > 0) if going else cloud.emptied()
+            if going:
+                cloud = self.step.heirs(rng, cloud.earlier(-1))
+            if (arrival := next(arrivals, None)) is not None:
+                cloud = Cloud.join([cloud, arrival])
+            elif not going:
+                return Cloud.join(finished) if len(finished) > 2 else finished[-1]
 
     def family_effort(self, kin: Floats, depths: Indices) -> tuple[Floats, Floats]:
         """Roughly how many relatives there are after the stage, and how many it draws."""
         growth, brood = self.step.growth.rate(self.n), self.step.brood
         total = geometric_sum(growth, depths)
         after = kin * power(growth, depths) + brood * total
-        return after, after + (kin + brood * geometric_sum(1 / max(growth, 1), depths) / 2) * total
+        visits = (kin + brood * geometric_sum(1 / max(growth, 1), depths) / 2) * total
+        return after, after + visits / self.pace
 
     def effort(self, before: Effort) -> Effort:
         after = before.intensities @ self.gain
-        draws = before.draws + (before.intensities @ self.step.growth.total(self.n + 1)).sum()
-        return Effort(after, max(before.peak, after.sum()), draws, before.rounds + self.n)
+        visits = (before.intensities @ self.step.growth.total(self.n + 1)).sum()
+        draws, rounds = before.draws + visits / self.pace, before.rounds + self.n / self.pace
+        return Effort(after, max(before.peak, after.sum()), draws, rounds)
 
 
 class Inflow(Chain):
@@ -141,16 +164,27 @@ class Inflow(Chain):
     def cohort(self, age: int) -> Chain:
         return Chain(self.step, age, self.horizon)
 
-    def gather(self, rng: Generator, fresh: Callable[[], Cloud]) -> Cloud:
-        cloud = fresh()
-        for _ in range(int(self.horizon) - 1):
-            cloud = Cloud.join([self.step.heirs(rng, cloud), fresh()])
-        return cloud
+    def gather(
+        self, rng: Generator, fresh: Callable[[int], Cloud], copies: int, room: int
+    ) -> Cloud:
+        """Independent copies of the result, as families, from `fresh(n)`, which is n of the inflow.
+
+        Where points linger, up to `room` patterns flow in together, each with the clock of its age.
+        """
+        size = max(room // copies, 1) if self.step.lingers else 1
+
+        def arrivals() -> Iterator[Cloud]:
+            for stop in range(int(self.horizon), 0, -size):
+                cloud = fresh(copies * (count := min(size, stop)))
+                families, ages = np.divmod(cloud.families, count, dtype=np.intp)
+                yield Cloud(cloud.points, families, cloud.types, ages + (stop - count))
+
+        return self._descend(rng, arrivals())
 
     def effort(self, before: Effort) -> Effort:
         growth, after = self.step.growth.rate(self.n), before.intensities @ self.gain
-        total, rounds = after.sum(), self.horizon * (before.rounds + 1)
-        draws = total * geometric_sum(1 / max(growth, 1), self.horizon)
+        total, rounds = after.sum(), self.horizon / self.pace * (before.rounds + 1)
+        draws = total * geometric_sum(1 / max(growth, 1), self.horizon) / self.pace
         return Effort(after, max(before.peak, total), self.horizon * before.draws + draws, rounds)
 
 

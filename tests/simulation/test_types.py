@@ -9,8 +9,6 @@ import pcfalg as pa
 from pcfalg import Cluster, Generation, Multitype, Poisson, correlations, counts
 from pcfalg.kernels import Cauchy, Gaussian, OneSidedExponential
 from pcfalg.simulation.growth import Growth
-from pcfalg.simulation.lineage import Lineage
-from pcfalg.simulation.sampler import _checked_lineages
 
 SQUARE = pa.Box([0, 0], [1, 1])
 NEAR, FAR = Gaussian(0.02), Gaussian(0.08)
@@ -81,16 +79,6 @@ MODELS = {
         {b: {10: 0.5, 30: 0.5}},
     ),
 }
-
-
-@pytest.fixture(params=["both ways", "backwards"])
-def plan(request, monkeypatch):
-    """Fix where Poisson roots are grown forwards. The law must not depend on it."""
-    forwards = request.param == "both ways"
-    monkeypatch.setattr(Lineage, "_cheapest_region", lambda x, _: x.view if forwards else None)
-    _checked_lineages.cache_clear()
-    yield
-    _checked_lineages.cache_clear()
 
 
 @pytest.mark.usefixtures("plan")
