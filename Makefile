@@ -28,6 +28,7 @@ stress: .venv/.test
 	$(ONE_THREAD) $(BIN)/python -m tests.stress numbers
 	$(ONE_THREAD) $(BIN)/python -m tests.stress formulas
 	$(ONE_THREAD) $(BIN)/python -m tests.stress types 500
+	$(ONE_THREAD) $(BIN)/python -m tests.stress sets 500
 	$(ONE_THREAD) $(BIN)/python -m tests.stress.laws
 
 .venv/.base: pyproject.toml

@@ -34,9 +34,11 @@ def agree(ours: Array, theirs: Array, tol: float) -> float:
 def gaussian_sum(r: Array, weights: Array, variances: Array) -> Array:
     """1 + Σ weight × planar normal density, in chunks that stay in the cache."""
     heights, rates, out = weights / (2 * np.pi * variances), -0.5 / variances, np.empty(len(r))
-    for start in range(0, len(r), 64):
-        block = np.outer(r[start : start + 64] ** 2, rates)
-        out[start : start + 64] = np.exp(block, out=block) @ heights
+    work = np.empty((32, len(rates)))
+    for start in range(0, len(r), 32):
+        part = r[start : start + 32]
+        block = np.outer(part**2, rates, out=work[: len(part)])
+        out[start : start + 32] = np.exp(block, out=block) @ heights
     return out + 1
 
 
@@ -67,8 +69,14 @@ def cross_hawkes() -> Iterator[Row]:
     yield Row(name, ours / scalar, at_most=100, detail=versus(ours, scalar))
 
 
-def one_gaussian() -> Array:
-    return 1 + 0.8 * np.exp(-(MANY**2) / 0.04)
+def one_gaussian() -> float:
+    """The baseline of all rows at 10⁶ distances: the time of exp(-2r²), in place."""
+    out = np.empty_like(MANY)
+
+    def run() -> None:
+        np.exp(np.multiply(np.square(MANY, out=out), -2, out=out), out=out)
+
+    return best_time(run, 20)
 
 
 def equilibrium(kernel: Kernel, dim: int = 2) -> pa.Equilibrium:
@@ -121,11 +129,12 @@ def table_rows() -> Iterator[Row]:
         "Matérn cluster": (pa.MaternCluster(25 * beta, 4, scale), 1.0),
         "Ball equilibrium": (equilibrium(kernels.Ball(scale)), 0.6),
     }
+    peer = one_gaussian()
     for name, (model, value) in models.items():
         f = model.pcf().lambdify(beta, scale)
-        ours, peer = duel(fresh(f, MANY, value, 0.1), one_gaussian, (3, 5))
-        what = f"{name}, 10⁶ distances: time over one NumPy Gaussian"
-        yield Row(what, ours / peer, at_most=2, detail=versus(ours, peer))
+        ours, most = best_time(fresh(f, MANY, value, 0.1), 20), 20 if "Ball" in name else 3
+        what = f"{name}, 10⁶ distances: time over one Gaussian in place"
+        yield Row(what, ours / peer, at_most=most, detail=versus(ours, peer))
 
     def formula(r: Array, size: float, nu: float = 0.5) -> Array:
         x = r / size
@@ -148,7 +157,7 @@ def hankel_rows() -> Iterator[Row]:
     peer = hankel.SymmetricFourierTransform(ndim=2, N=6400, h=0.0005)
     cases = [
         ("Cauchy", kernels.Cauchy, 0.03, lambda x: np.exp(-x), 10),
-        ("Ball", kernels.Ball, 0.08, lambda x: 2 * special.j1(x) / x, 1),
+        ("Ball", kernels.Ball, 0.08, lambda x: 2 * special.j1(x) / x, 30),
     ]
     for name, family, size, transform, target in cases:
 
@@ -169,8 +178,39 @@ def hankel_rows() -> Iterator[Row]:
         yield Row(what, slow / ours, at_least=target, detail=detail)
 
 
+def batch_rows() -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    cluster, newcomers = pa.Cluster(beta, kernels.Gaussian(scale)), pa.Poisson(rho * (1 - beta))
+    f = pa.Equilibrium(pa.Generation(cluster, noise=newcomers)).pcf().lambdify(beta, scale, rho)
+    sets = rng.uniform([0.985, 0.08, 80], [0.995, 0.12, 120], (1000, 3)).T[:, :, None]
+    ours, peer = duel(fresh(f, FEW, *sets), fresh(equilibrium_sum, FEW, 0.99, 0.1, 100), (2, 10))
+    what = "1,000 sets, Gaussian equilibrium: speed for each over the direct sum"
+    yield Row(what, 1000 * peer / ours, at_least=35, detail=versus(ours / 1000, peer))
+    memory = peak_memory(fresh(f, FEW, *sets)) / FEW.nbytes / 1000
+    yield Row("1,000 sets: memory over the output", memory, at_most=3)
+    sets = rng.uniform([0.5, 0.08], [0.65, 0.12], (1000, 2))
+    for name, model in {
+        "Cauchy equilibrium": equilibrium(kernels.Cauchy(scale)),
+        "variance-gamma equilibrium": equilibrium(kernels.VarianceGamma(scale, 0.5)),
+        "Hawkes": pa.Hawkes(pa.Poisson(10), cluster),
+    }.items():
+        f = model.pcf().lambdify(beta, scale)
+        ours, loop = duel(
+            fresh(f, FEW, *sets.T[:, :, None]), lambda f=f: [f(FEW, *x) for x in sets[:100]], (2, 2)
+        )
+        what = f"1,000 sets, {name}: speed over a loop of single calls"
+        yield Row(what, 10 * loop / ours, at_least=4, detail=versus(ours, 10 * loop))
+    p, q = sp.symbols("p q", positive=True)
+    step = pa.Generation(cluster, survival=p, retention=q, noise=pa.Poisson(rho))
+    f, values = pa.Equilibrium(step).pcf().lambdify(beta, scale, rho, p, q), (0.7, 0.1, 9, 0.9, 0.3)
+    slopes, alone = duel(fresh(f.jacobian, FEW, *values), fresh(f, FEW, *values), (50, 50))
+    what = "Values and Jacobian for 5 parameters: time over the values alone"
+    yield Row(what, 1 + slopes / alone, at_most=5, detail=versus(slopes + alone, alone))
+
+
 def rows() -> Iterator[Row]:
     yield from series_rows()
+    yield from batch_rows()
     yield from table_rows()
     yield from hankel_rows()
     yield from cross_hawkes()

@@ -6,24 +6,28 @@ import math
 import numpy as np
 import sympy as sp
 
-from pcfalg.arithmetic.interface import Array
+from pcfalg.arithmetic.interface import Array, Values
 from pcfalg.errors import InputError, ModelError
 from pcfalg.records.lock import SYMPY
-from pcfalg.records.scalars import Scalar, is_scalar
+from pcfalg.records.scalars import is_scalar
 from pcfalg.tape.tape import evaluate
 
 _TIMES = np.datetime64 | np.timedelta64 | datetime.date | datetime.timedelta
 
 
-def number(symbol: sp.Symbol, value: Scalar) -> float:
+def parameter(symbol: sp.Symbol, value: Values) -> float | Array:
+    """One float, or an array of them."""
     if type(value) not in (float, int, np.float64):
+        if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
+            if np.ma.is_masked(array := real_array(value, str(symbol))):
+                raise InputError(f"{symbol} has masked values. Leave those sets out.")
+            return np.asarray(array)
         value = value[()] if isinstance(value, np.ndarray) else value
-        if not isinstance(value, list | tuple):
-            refuse_times(value, str(symbol))
+        refuse_times(value, str(symbol))
         with SYMPY:
             symbolic = isinstance(value, sp.Expr) and not value.is_number
             if symbolic or not is_scalar(value) or getattr(value, "is_extended_real", 0) is False:
-                raise InputError(f"{symbol} must be one real number; got {value!r}.")
+                raise InputError(f"{symbol} must be a real number or an array; got {value!r}.")
         if isinstance(value, sp.Expr) and not value.is_Number:
             value = evaluate(value)
     if not math.isfinite(value):
@@ -52,11 +56,17 @@ def real_array(values: object, name: str) -> Array:
     )
 
 
-def spread(values: Array, shown: Array | np.bool_) -> Array:
-    """A masked array with `values` in the places that are `shown`."""
-    data = np.full(np.shape(shown), np.nan)
-    data[shown] = values
-    return np.ma.array(data, mask=~shown)[()]
+def unmasked(points: Array, vectors: bool = False) -> tuple[Array, Array]:
+    """The points, with a stand-in for each that is masked, and where those are."""
+    mask, data = np.ma.getmaskarray(points), np.array(np.ma.getdata(points))
+    mask = np.asarray(mask.any(-1)) if vectors else mask
+    data[mask] = 1 if mask.all() else data[~mask][0]
+    return data, mask
+
+
+def remasked(values: Array, mask: Array) -> Array:
+    mask = np.broadcast_to(mask, np.shape(values)).copy()
+    return np.ma.array(np.where(mask, np.nan, values), mask=mask)[()]
 
 
 def refuse_times(values: object, name: str) -> None:

@@ -1,14 +1,17 @@
 """A quantity, compiled: from the values of its symbols to a curve that has none."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from pcfalg.algebra.atoms import Atom, atoms_in
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.arithmetic.interface import Array, Numeric, Real
+from pcfalg.arithmetic.duals import BROAD
+from pcfalg.arithmetic.interface import Array, Numeric, Real, Values
 from pcfalg.arithmetic.multi import multi
 from pcfalg.errors import AccuracyError, Error, InputError, ModelError
 from pcfalg.evaluation.parameters import Parameters
@@ -16,8 +19,8 @@ from pcfalg.evaluation.quantities import Quantity
 from pcfalg.inversion.base import Estimate, Function
 from pcfalg.kernels import Symbolic
 from pcfalg.records.lock import SYMPY
-from pcfalg.records.node import check_names, descendants, names, twin, widened
-from pcfalg.tape.rounding import Cancellation
+from pcfalg.records.node import check_names, conditions, descendants, names, twin, widened
+from pcfalg.tape.rounding import Cancellation, Slots
 from pcfalg.tape.tape import Scalars, Tape, instance
 
 
@@ -54,6 +57,11 @@ class Form:
         for kernel in self.drifting:
             twin(kernel, self.tape.add)
 
+    @cached_property
+    def inverting(self) -> "Form":
+        with SYMPY:
+            return Form(self.quantity, self.tape.inputs, lags=False, max_terms=0)
+
     def curve(
         self, values: Sequence[Real], xp: Numeric, wide: Numeric, goal: float, final: bool = False
     ) -> Curve:
@@ -66,6 +74,11 @@ class Form:
             function = self.route.bind(scalars, goal)
         drifting = [twin(kernel, scalars) for kernel in self.drifting] if self.drifting else ()
         return Curve(self.quantity, xp, self.dim, xp.number(slots[intensity]), function, drifting)
+
+    def broad_curve(self, slots: Slots, goal: float) -> Curve:
+        """With scalars that are columns of values, or that carry their derivatives."""
+        function = self.route.bind(Scalars(self.tape, (), BROAD, slots=slots), goal)
+        return Curve(self.quantity, BROAD, self.dim, slots[self.parameters.intensity], function, ())
 
     def _beyond_floats(self, values: Sequence[Real], slots: Sequence[Real]) -> bool:
         """Whether a weight that is no float may belong to a kernel so extreme that it matters."""
@@ -120,6 +133,31 @@ class CompiledQuantity:
                     max_terms = 500 if self.lags or slow else 40
                     self._forms[key] = Form(quantity, self.symbols, self.lags, max_terms)
         return self._forms[key]
+
+    def common_form(self, values: Sequence[Values]) -> Form:
+        """The form in which only the dimension is substituted. Other values may be arrays."""
+        if not self._dimensions:
+            return self._forms[0, False]
+        pairs = zip(self.symbols, values, strict=True)
+        numbers = [x if s in self._dimensions else 1 for s, x in pairs]
+        if any(map(np.ndim, numbers)):
+            raise InputError("The dimension must be one number here, not an array.")
+        return self.form(numbers)
+
+    @cached_property
+    def whole(self) -> list[bool]:
+        """For each symbol, whether it takes only whole numbers."""
+        with SYMPY:
+            rules = (x for x in conditions(self.quantity.process) if x.relation == "whole")
+            found = self._dimensions.union(*(rule.symbols for rule in rules))
+            return [x in found or bool(x.is_integer) for x in self.symbols]
+
+    def broad_forms(self, values: Sequence[Values]) -> Iterator[Form]:
+        """Those that may take columns or derivatives. The second inverts even the closed forms."""
+        if (form := self.common_form(values)).route.is_broad:
+            yield form
+            if form.route.name.startswith("closed form"):
+                yield from (x for x in [form.inverting] if x.route.is_broad)
 
     def _with(self, values: dict[sp.Symbol, float], digits: int = 0) -> Quantity:
         process = self.quantity.process.subs(values)

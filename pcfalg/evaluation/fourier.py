@@ -5,15 +5,18 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
+import numpy as np
+
 from pcfalg.algebra.atoms import Atom, atoms_in
 from pcfalg.algebra.expectation import Expectation
 from pcfalg.algebra.forms import Entry, Form, Table
 from pcfalg.algebra.geometric import Geometric
 from pcfalg.algebra.ring import Alias, Combination, Convolution, Delta, Measure, operands
+from pcfalg.arithmetic.duals import BROAD, plain
 from pcfalg.arithmetic.interface import Array, Real, Values
 from pcfalg.errors import AccuracyError
 from pcfalg.evaluation import operations, stacks
-from pcfalg.evaluation.operations import Binding, Bound, Operation, Pair, Reader, Site
+from pcfalg.evaluation.operations import Binding, Bound, Operation, Pair, Reader, Site, always
 from pcfalg.inversion.base import TOO_HARD, Anisotropic, Edged, Transform
 from pcfalg.inversion.waves import Waves
 from pcfalg.laws.quadrature import LawRule
@@ -40,6 +43,7 @@ class FourierFormula:
         self.isotropic = dim == 1 or all(kernel.isotropic for kernel in kernels)
         self.by_quadrature = random or any(kernel.by_quadrature for kernel in kernels)
         self.banded = any(kernel.banded for kernel in kernels)
+        self.edged = any(kernel.edged for kernel in kernels)
         self.smooth = not random and all(kernel.smooth for kernel in kernels)
 
 
@@ -60,6 +64,12 @@ class FourierTransform(Transform):
         self._finer: dict[int, FourierTransform] = {}
         self.ulps, self.unit = binding.ulps, 1.0
         found = [x for kernel in self._kernels for x in kernel.lengths()] or [1]
+        if self.xp is BROAD:
+            found = [
+                y
+                for x in map(plain, found)
+                for y in ((x.min(), x.max()) if type(x) is np.ndarray else [x])
+            ]
         # The ulps count convolutions, and a high power is that much wider than its kernel.
         self.lengths = float(min(found)), float(max(found)) * max(1, self.ulps / 32)
         self._size = self._finite(binding.size)
@@ -67,7 +77,7 @@ class FourierTransform(Transform):
     def _finite(self, size: Real) -> Real:
         """Overflow must not pass for a pole."""
         size = self.xp.number(size)
-        return size if size < math.inf else math.nan
+        return size if always(size < math.inf) else math.nan
 
     def scale_out(self) -> None:
         """Where all lengths are far from 1, measure them in a `unit` near them: a power of 2.

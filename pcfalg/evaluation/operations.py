@@ -9,6 +9,7 @@ near criticality.
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
 import sympy as sp
 
 from pcfalg.algebra.atoms import Atom
@@ -115,7 +116,7 @@ class Sum(Operation):
             part = binding.nodes[place]
             sizes.append(values[slot] * part.size)
             ulps = max(ulps, part.ulps)
-        if len(sizes) == 1 and sizes[0] > 0:  # only the size changes
+        if len(sizes) == 1 and always(sizes[0] > 0):  # only the size changes
             return Bound(sizes[0], ulps, lambda done, reader: done[place])
         size, weights = shares(binding.scalars.xp, sizes, self.site.operands)
 
@@ -164,7 +165,7 @@ class Series(Operation):
             return self._finite(binding)
         base, place, number = binding.nodes[self.base], self.base, binding.scalars.xp.number
         gap = 0 if self.node.critical else 1 - base.size
-        if not gap * binding.goal > binding.scalars.wide.eps and not self.node.critical:
+        if not always(gap * binding.goal > binding.scalars.wide.eps) and not self.node.critical:
             raise NeedsWideScalars
         gap, mass = number(gap), number(base.size)
         return Bound(1, base.ulps + 2, lambda done, _: (1 / (done[place][1] * mass + gap), None))
@@ -172,10 +173,12 @@ class Series(Operation):
     def _finite(self, binding: Binding) -> Bound:
         base, number = binding.nodes[self.base], binding.scalars.xp.number
         count, start, ratio, inflow = (binding.scalars.values[slot] for slot in self.slots)
-        rate, level = max(base.size, ratio, 1 if inflow else 0) or 1, start + inflow or 1
+        fed = not is_nil(inflow)
+        rate, level = _larger(_larger(base.size, ratio), int(fed)), start + inflow
+        rate, level = 1 if is_nil(rate) else rate, 1 if is_nil(level) else level
         n, shrink = int(count), number(base.size / rate)
         weights = number(start / level), number(ratio / rate), number(inflow / level / rate)
-        decay = number(1 / rate) if inflow else 1
+        decay = number(1 / rate) if fed else 1
 
         def step(done: list[Pair], reader: Reader) -> Pair:
             return unroll(n, done[self.base][0] * shrink, *weights, decay), None
@@ -183,12 +186,30 @@ class Series(Operation):
         return Bound(level * rate ** (n - 1), n * (base.ulps + 1), step)
 
 
+def always(verdict: Values) -> bool:
+    """That of a comparison of numbers, or of columns of them."""
+    return verdict is True or (verdict is not False and bool(verdict.all()))
+
+
+def is_nil(x: Values) -> bool:
+    return type(x) is not np.ndarray and not x
+
+
+def _larger(a: Values, b: Values) -> Values:
+    first = a > b
+    return np.where(first, a, b) if type(first) is np.ndarray else a if first else b
+
+
 def shares(
     xp: Numeric, sizes: Sequence[Real], places: Iterable[int]
 ) -> tuple[Real, list[tuple[int, Real]]]:
     """The size of a sum, and the place and the share of each part that is not 0."""
     size = sum(map(abs, sizes))
-    return size, [(place, xp.number(x / size)) for place, x in zip(places, sizes, strict=True) if x]
+    return size, [
+        (place, xp.number(x / size))
+        for place, x in zip(places, sizes, strict=True)
+        if not is_nil(x)
+    ]
 
 
 def mixed(parts: Iterable[tuple[Pair, Real]], drop: bool) -> Pair:

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
 import sympy as sp
 
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.arithmetic.interface import Numeric, Real
+from pcfalg.arithmetic.duals import BROAD
+from pcfalg.arithmetic.interface import Array, Numeric, Real, Values
 from pcfalg.models import Model, occupied
 from pcfalg.records.conditions import Condition, assumed
 from pcfalg.records.lock import SYMPY
 from pcfalg.records.node import conditions
 from pcfalg.records.scalars import ROUNDING
+from pcfalg.tape.rounding import Slots
 from pcfalg.tape.tape import Tape, no_value
 
 _SIDES = {">": 1, "<": -1}
@@ -54,6 +57,30 @@ class Parameters:
         if xp is not DOUBLE:
             self._require(slots, lambda x: abs(x) < xp.inf)
         return slots
+
+    def of_sets(self, columns: Sequence[Values], goal: float) -> tuple[Slots, Array]:
+        """The slots for arrays of values, and which sets would surely pass `checked` in floats."""
+        slots, errors = self.tape.bounded(DOUBLE, columns)
+        sound = np.ones(np.broadcast_shapes(*map(np.shape, columns)), bool)
+        for size in map(abs, slots):
+            if np.ndim(size) or size:
+                sound &= (size > 1e-140) & (size < 1e140)
+        for place in self.tape.outputs:
+            sound &= errors[place] <= goal / 4 * abs(slots[place])
+        for rule, side, place, bound in self.rules:
+            value, limit = slots[place], slots[bound]
+            if np.ndim(value) or np.ndim(limit):
+                on_bound = (value == limit) & (rule.relation[-1] == "=")
+                clear = side * (value - limit) > 1e-9 * abs(limit)
+                sound &= clear | on_bound | (rule.relation == "finite")
+            else:
+                sound &= rule.holds(value, limit)
+        return slots, sound
+
+    def with_slopes(self, values: Sequence[float], duals: Sequence[Values]) -> Slots:
+        """The slots for `duals`, if nothing cancels in floats at their `values`."""
+        self.checked(values, DOUBLE, 1e-10, final=False)
+        return self.tape.unchecked(BROAD, duals)
 
     def _require(self, slots: Sequence[Real], sound: Callable[[Real], bool]) -> None:
         for expr, place in self.tape.slots.items():

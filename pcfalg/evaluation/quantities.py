@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 
 from pcfalg import counts
+from pcfalg.arithmetic.duals import Dual, plain
 from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.errors import ModelError, NoClosedForm
 from pcfalg.evaluation.routes import PairRoute, Part, Route, SpectrumRoute
@@ -98,8 +99,8 @@ class K(Quantity):
     def relative(self, function: Function, xp: Numeric, r: Array, dim: int) -> Estimate:
         # At 0 and at infinity the Poisson value decides alone, so any other distance stands in.
         if not (inside := (r > 0) & (r < xp.inf)).any():
-            return Estimate(xp.array(np.ones(len(r))), xp.array(np.zeros(len(r))))
-        return function(np.where(inside, r, r[inside.argmax()]))
+            return Estimate(xp.array(np.ones(r.shape)), xp.array(np.zeros(r.shape)))
+        return function(np.where(inside, r, r.flat[inside.argmax()]))
 
 
 class L(K):
@@ -114,11 +115,15 @@ class L(K):
         def root(x: Array) -> Array:
             return np.where(x < 0, 0 * x, x) ** (1 / xp.number(dim))
 
-        if np.any(mean < -1e-6 - error):
+        if np.any(mean < -1e-6 - plain(error)):
             raise ModelError(
                 f"K is negative, so no process has the reduced PCF of {self.process!r}."
             )
-        return Estimate(root(mean), root(mean + error) - root(mean - error))
+        low, high = plain(mean) - plain(error), plain(mean) + plain(error)
+        doubt = root(high) - root(low)
+        if isinstance(error, Dual):
+            doubt = Dual(doubt, error.slopes * (root(high) / (dim * high)))
+        return Estimate(root(mean), doubt)
 
 
 class Spectrum(Quantity):

@@ -12,12 +12,14 @@ import numpy as np
 from pcfalg.algebra.atoms import Reading, atoms_in
 from pcfalg.algebra.geometric import Geometric
 from pcfalg.algebra.ring import Measure, split_constant, zero
+from pcfalg.arithmetic.duals import BROAD, Dual, plain
 from pcfalg.arithmetic.interface import Array
 from pcfalg.evaluation.fourier import FourierFormula, FourierTransform
-from pcfalg.evaluation.terms import separate
+from pcfalg.evaluation.terms import Term, separate
 from pcfalg.inversion import directions
 from pcfalg.inversion.base import BeyondFloats, Estimate, Function, converge
 from pcfalg.inversion.inverse import Inverse
+from pcfalg.inversion.rows import inverse_of_rows
 from pcfalg.records.node import descendants
 from pcfalg.tape.tape import Scalars, Tape
 
@@ -28,6 +30,8 @@ class Route:
     name: str
     table_from: float = math.inf
     """The number of distances from which a table is quicker."""
+    is_broad = False
+    """Whether it takes scalars that are columns of values, or carry their derivatives."""
 
     def bind(self, scalars: Scalars, goal: float) -> Function:
         """The function of distances, which aims at an error of `goal`. It makes two new arrays."""
@@ -69,6 +73,10 @@ class PairRoute(Route):
         # A table would pass over a shell, or put a node on it.
         shells = reading == "density" and any(x.singular for x in atoms_in(function))
         if reading != "at" and not shells:
+            closed = all(isinstance(x, Term) and not x.kernel.by_quadrature for x in self.terms)
+            self.is_broad = closed and (
+                not self.rest or (_is_broad(self.rest) and not self.rest.edged)
+            )
             quick = not self.rest or (self.rest.smooth and self.rest.isotropic)
             self.table_from = 8192 if quick else 2048
 
@@ -96,20 +104,42 @@ class PairRoute(Route):
             parts.append(self._inverse(FourierTransform(self.rest, scalars, goal), goal))
 
         def function(r: Array) -> Estimate:
-            value, error = parts[0](r) if parts else xp.array(np.zeros((2, len(r))))
+            count = r.shape[-1] if xp is BROAD else len(r)
+            value, error = parts[0](r) if parts else xp.array(np.zeros((2, count)))
             for part in parts[1:]:
                 more, doubt = part(r)
                 value, error = value + more, error + doubt
-            return Estimate(value + level, error + xp.eps * abs(level))
+            return Estimate(value + level, error + xp.eps * abs(plain(level)))
 
         return function
 
     def _inverse(self, transform: FourierTransform, goal: float) -> Function:
         if self.reading == "at":
             return partial(Inverse(transform, goal).at, signed=self.signed)
+        if transform.xp is BROAD:
+            return partial(_broad_inverse, transform, goal, self.reading == "mean")
         transform.scale_out()
         inverse, unit = Inverse(transform, goal, self.reading == "mean"), transform.unit
         return inverse if unit == 1 else lambda r: inverse(np.minimum(r / unit, 1e200))
+
+
+def _is_broad(formula: FourierFormula) -> bool:
+    return formula.isotropic and not (formula.by_quadrature or formula.banded)
+
+
+def _broad_inverse(transform: FourierTransform, goal: float, ball: bool, r: Array) -> Estimate:
+    """A row for each set of parameters, or for the value and each of its slopes."""
+    dual = False
+
+    def rows(k: Array) -> Array:
+        nonlocal dual
+        value = transform.xp.real(transform.radial(k))
+        if dual := isinstance(value, Dual):
+            return value.rows(len(k))
+        return np.broadcast_to(value, (len(r), len(k))) if r.ndim > 1 else np.atleast_2d(value)
+
+    found = inverse_of_rows(rows, transform, r, goal, ball)
+    return Estimate(*(Dual(x[0], x[1:]) for x in found)) if dual else found  # type: ignore[arg-type]
 
 
 class SpectrumRoute(Route):
@@ -122,6 +152,7 @@ class SpectrumRoute(Route):
         function = split_constant(scaled)[1]
         self.formula, self.vectors = FourierFormula(function, tape, dim), vectors
         self.critical = any(isinstance(x, Geometric) and x.critical for x in descendants(function))
+        self.is_broad = _is_broad(self.formula) and not vectors and not self.critical
         # A transform that oscillates for ever cannot be tabulated on a logarithmic grid.
         if self.formula.smooth and not vectors:
             self.table_from = 8192
@@ -157,5 +188,5 @@ class SpectrumRoute(Route):
                 value[order] += directions.mean(transform, k[order], 0 * k + goal / 10)
         if self.critical:
             value = np.where(origin & (value > 0), xp.inf, value)
-        ulps = (abs(value) + 1) * (4 + transform.ulps) + transform.peak(k)
+        ulps = (abs(plain(value)) + 1) * (4 + transform.ulps) + plain(transform.peak(k))
         return Estimate(value + int(self.part == "whole"), ulps * xp.eps)

@@ -8,8 +8,9 @@ import numpy as np
 from pcfalg.algebra.forms import Entry, Form, Table
 from pcfalg.algebra.matrices import Key, Matrix, Solver, in_quotients
 from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.duals import plain
 from pcfalg.arithmetic.interface import Array, Real, Values
-from pcfalg.evaluation.operations import Binding, Bound, Operation, Pair, Reader, Site
+from pcfalg.evaluation.operations import Binding, Bound, Operation, Pair, Reader, Site, is_nil
 from pcfalg.inversion.waves import Waves
 
 
@@ -114,7 +115,9 @@ class MatrixOperation(Operation):
 
 def _radius(sizes: Values, types: Sequence[Key]) -> float:
     if isinstance(sizes, Matrix):
-        sizes = Stack(np.array([[sizes.get((a, b), 0) for b in types] for a in types], float))
+        sizes = Stack(
+            np.array([[np.max(plain(sizes.get((a, b), 0))) for b in types] for a in types], float)
+        )
     return float(abs(np.linalg.eigvals(np.nan_to_num(sizes.array))).max())
 
 
@@ -131,7 +134,7 @@ class Selection(Operation):
     def bind(self, binding: Binding) -> Bound:
         matrix = binding.nodes[self.matrix]
         size = self._of(matrix.size)
-        scale = 1 / size if size else 0
+        scale = 0 if is_nil(size) else 1 / size
         return Bound(
             size, matrix.ulps, lambda done, _: (self._of(done[self.matrix][0]) * scale, None)
         )

@@ -16,7 +16,7 @@ from pcfalg.algebra.expectation import Expectation, unfolded
 from pcfalg.algebra.monomials import Indexed
 from pcfalg.algebra.peeling import peeled
 from pcfalg.algebra.ring import Measure, combine, factors, parts
-from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.duals import BROAD, plain
 from pcfalg.arithmetic.exact import EXACT
 from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.errors import LimitError, NoClosedForm
@@ -44,7 +44,7 @@ class Term:
 
     def __call__(self, scalars: Scalars, goal: float, r: Array) -> Estimate:
         xp, weight = scalars.xp, scalars(self.coefficient)
-        if not 0 < abs(weight) < math.inf:  # overflow must not pass for a pole
+        if xp is not BROAD and not 0 < abs(weight) < math.inf:  # overflow must not pass for a pole
             nothing = xp.array(np.full(len(r), np.nan if weight else 0))
             return Estimate(nothing, nothing)
 
@@ -54,7 +54,7 @@ class Term:
             if kernel.singular and self.reading != "mean":
                 return self._singular(xp, kernel, r, value, weight)
             value = value * weight
-            return Estimate(value, abs(value) * (64 * xp.eps))
+            return Estimate(value, abs(plain(value)) * (64 * xp.eps))
 
         return converge(compute, r, goal) if self.kernel.by_quadrature else compute(1, r)
 
@@ -76,7 +76,7 @@ class Term:
         if self.reading == "density":
             return kernel.density(xp, r, self.dim)
         volume = r**self.dim * xp.ball_volume(self.dim)
-        if xp is DOUBLE and volume.flat[volume.argmin()] < 1e-250:  # the mass may have underflowed
+        if xp.digits <= 16 and volume.flat[volume.argmin()] < 1e-250:  # the mass may underflow
             volume[volume < 1e-250] = np.nan
         return kernel.cdf(xp, r, self.dim) / volume
 
@@ -114,12 +114,12 @@ class RandomTerm:
             value, error = average(xp, values, rule)
             # Away from 0 a term is bounded, so a steep end is no divergence.
             apart = (r[wanted] != 0).reshape(len(wanted), -1).any(1) | self.rule.law.family.discrete
-            plain = np.where(abs(terms) < xp.inf, terms, 0).sum(-1)
+            finite = np.where(abs(terms) < xp.inf, terms, 0).sum(-1)
             pole = np.where(terms == xp.inf, weights, 0).sum(-1) > xp.eps
-            value = np.where(apart, plain, value)
-            error = abs(plain) * (64 * xp.eps) + np.where(apart, 0, error)
+            value = np.where(apart, finite, value)
+            error = abs(finite) * (64 * xp.eps) + np.where(apart, 0, error)
             if poles:  # the mass that lies within rounding of an inverse square root
-                error = error + abs(plain) * 4 * xp.eps**0.5
+                error = error + abs(finite) * 4 * xp.eps**0.5
             return Estimate(np.where(pole, xp.inf, value), error)
 
         return converge(compute, np.arange(len(r)), goal, 256)
@@ -194,6 +194,8 @@ def separate(
     """The terms with a closed form among the short expansions in `expression`, and the rest."""
     terms: list[Closed] = []
     rest = []
+    if not limit:
+        return terms, expression
     if any(kernel.singular for kernel in atoms_in(expression)):
         expression = peeled(expression)
     for coefficient, part in parts(_opened(expression, limit)):

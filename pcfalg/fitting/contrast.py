@@ -51,6 +51,12 @@ class Contrast:
         """The most neighbours that a point has in excess of a Poisson process's."""
         return float(self.pattern.intensity * np.max(self.K - self.poisson(self.r)))
 
+    def distances(self, outline: bool) -> Floats:
+        """Those at which the residuals need K."""
+        if self.settings.summary == "K":
+            return self.r[_OUTLINE] if outline else self.r
+        return self._edges
+
     def curve(self, K: KFunction, chosen: Indices | slice = slice(None)) -> Floats:
         """What the estimator should give at the chosen distances, for a model with this K."""
         if self.settings.summary == "K":

@@ -3,13 +3,13 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pcfalg.errors import Error, ModelError
-from pcfalg.evaluation.evaluator import Evaluator
+from pcfalg.evaluation.evaluator import Evaluator, with_slopes
 from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.space import Parameters, ParameterSpace
 from pcfalg.patterns.floats import Floats
@@ -19,6 +19,10 @@ _STEP = 1e-6
 _EVALUATIONS_PER_PARAMETER = 100
 _CUSHIONS = (1e-2, 3e-4, 1e-5)
 """The margins within which walls push back. A descent slides along each, then tries a thinner."""
+
+Curves = Callable[..., Floats]
+"""K at some distances, for the values of the parameters."""
+Residuals = Callable[[Floats], Floats | None]
 
 
 class Minimum(NamedTuple):
@@ -44,9 +48,19 @@ class Objective:
         point = self.space.point(x)
         return None if point is None else self.residuals_at(point, outline)
 
-    def residuals_at(self, point: Parameters, outline: bool) -> Floats | None:
+    def tangent(self, point: Parameters, outline: bool) -> Curves | None:
+        """K to the first order about `point`, if its Jacobian needs no differences."""
+        rows = with_slopes(self.K, self.contrast.distances(outline), point.values)
+        if rows is None:
+            return None
+        K, slopes = rows[0], np.nan_to_num(rows[1:])  # whole numbers do not move
+        return lambda r, *values: K + np.subtract(values, point.values) @ slopes
+
+    def residuals_at(
+        self, point: Parameters, outline: bool, K: Curves | None = None
+    ) -> Floats | None:
         try:
-            gaps = self.contrast.residuals(lambda r: self.K(r, *point.values), outline)
+            gaps = self.contrast.residuals(lambda r: (K or self.K)(r, *point.values), outline)
         except Error as refusal:
             self.refusal = str(refusal)
             return None
@@ -106,15 +120,20 @@ def _slide(
         raise ModelError(f"The model cannot be evaluated near its best fit. {objective.refusal}")
     size = float(np.linalg.norm(first)) or 1.0
 
-    def residuals(step: Floats) -> Floats | None:
+    def residuals(step: Floats, K: Curves | None = None) -> Floats | None:
         point = space.point(origin + step)
-        if point is None or (gaps := objective.residuals_at(point, outline)) is None:
+        if point is None or (gaps := objective.residuals_at(point, outline, K)) is None:
             return None
         depth = math.fsum(max(0, cushion - margin) for margin in point.margins)
         return np.concatenate([gaps / size, [depth * math.sqrt(10 / cushion)]])
 
+    def tangent(step: Floats) -> Residuals | None:
+        K = objective.tangent(objective.point(origin + step), outline)
+        return partial(residuals, K=K) if K else None
+
     step, converged = _least_squares(
         residuals,
+        tangent,
         np.minimum(space.lower - origin, -1e-9),
         np.maximum(space.upper - origin, 1e-9),
         tolerance=1e-4 if outline else 1e-8,
@@ -128,7 +147,8 @@ class _Barred(Exception):
 
 
 def _least_squares(
-    residuals: Callable[[Floats], Floats | None],
+    residuals: Residuals,
+    tangent: Callable[[Floats], Residuals | None],
     lower: Floats,
     upper: Floats,
     tolerance: float,
@@ -141,10 +161,11 @@ def _least_squares(
     """
     from scipy import optimize
 
-    @lru_cache(maxsize=len(lower) + 2)
-    def at(*x: float) -> Floats | None:
+    def within(function: Residuals, *x: float) -> Floats | None:
         inside = all(a <= b <= c for a, b, c in zip(lower, x, upper, strict=True))
-        return residuals(np.array(x)) if inside else None
+        return function(np.array(x)) if inside else None
+
+    at: Callable[..., Floats | None] = lru_cache(maxsize=len(lower) + 2)(partial(within, residuals))
 
     def strictly(x: Floats) -> Floats:
         if (values := at(*x)) is None:
@@ -152,12 +173,14 @@ def _least_squares(
         return values
 
     def jacobian(x: Floats) -> Floats:
-        """Forward differences, or backward ones where the way forward is barred."""
-        here = strictly(x)
+        """Differences, of the tangent if there is one: forward, or backward if that is barred."""
+        here, near = strictly(x), at
+        if (linear := tangent(x)) and (level := linear(x)) is not None:
+            here, near = level, partial(within, linear)
         rows = np.zeros((len(x), len(here)))
         for i in range(len(x)):
             for step in (_STEP, -_STEP):
-                if (moved := at(*x[:i], x[i] + step, *x[i + 1 :])) is not None:
+                if (moved := near(*x[:i], x[i] + step, *x[i + 1 :])) is not None:
                     rows[i] = (moved - here) / step
                     break
         return rows.T

@@ -132,6 +132,24 @@ def filtered(grid: FourierGrid, samples: Samples, r: Array, order: float, ulps: 
     return Estimate(value, error)
 
 
+def filtered_rows(grid: FourierGrid, first: int, terms: Array, r: Array, order: float) -> Estimate:
+    """`filtered` for each row of terms, in floats, with only the error of the interpolation."""
+    if r.ndim > 1:
+        found = [
+            filtered_rows(grid, first, x[None], y, order) for x, y in zip(terms, r, strict=True)
+        ]
+        return Estimate(*map(np.concatenate, zip(*found, strict=True)))
+    (origin, runs, rows, powers), stencil = _remembered(grid.density, r.tobytes()), _stencil(DOUBLE)
+    values = np.array([_correlated(grid, order, row, first, runs) for row in terms])
+    width, count = stencil.shape[1], values.shape[1] - stencil.shape[1] + 1
+    windows = np.ndarray((len(values), width, count), float, values, 0, (*values.strides, 8))
+    coefficients = (stencil @ windows.copy()).take(rows, axis=2, mode="clip")
+    value, error = np.einsum("rij,ij->rj", coefficients[:, :-1], powers), abs(coefficients[:, -1])
+    if len(origin):
+        value[:, origin], error[:, origin] = terms.sum(1, keepdims=True), 0
+    return Estimate(value, error)
+
+
 def _correlated(
     grid: FourierGrid,
     order: float,

@@ -59,7 +59,7 @@ class FourierGrid:
         """The kr from which the window is 0."""
         self.closed = self.index(self.reach) + 2
         self._fall = xp.number(xp.exp(xp.number(-dim * (self.density // 2)) / self.density))
-        self._tail = xp.number(-1 / xp.expm1(xp.number(-dim) / self.density))
+        self.tail = xp.number(-1 / xp.expm1(xp.number(-dim) / self.density))
         self._ceiling = 600 / max(dim, 2) if xp.digits <= 16 else 800
         """The largest |log k| at which k**d and k² are safe."""
 
@@ -85,19 +85,14 @@ class FourierGrid:
 
         Without a floor, the first term also holds all those before it.
         """
-        density, power = self.density, self.dim + (farthest < math.inf)
+        density = self.density
         if math.log(min(cap, max(floor, 1 / lengths[0]))) > self._ceiling - 5:
             raise BeyondFloats
         stop = math.floor(min(math.log(cap), self._ceiling) * density) + 2
-        last = min(stop, self.index(1.7 * self.folds**0.5 / lengths[0]))
+        first, last = self.span(lengths, farthest, stop)
         if floor:
             first = self.index(floor)
             last = min(stop, max(last, first + 3 * density))  # past the fading in
-        else:
-            first = min(
-                last - density, self.index(1 / lengths[1]) - int(self.folds / power * density)
-            )
-            first -= first % 16
         terms = self.terms(function, first, last)
         sizes = abs(terms)
         size = self.xp.number(np.add.reduce(sizes))
@@ -109,7 +104,7 @@ class FourierGrid:
             first, stretch, sizes = first - stretch, 2 * stretch, abs(terms)
             size = sizes.sum()
         if not floor:
-            terms[0] *= self._tail
+            terms[0] *= self.tail
         stretch = 2 * density
         while not (complete := max(sizes[-density // 8 :].tolist()) <= small) and last < stop:
             further = min(stop, last + stretch)
@@ -119,6 +114,26 @@ class FourierGrid:
         if not complete and stop >= self._ceiling * density and cap < math.inf:
             terms = terms * math.nan  # beyond floats: a wider arithmetic must take over
         return Samples(first, terms, complete, size)
+
+    def span(
+        self, lengths: tuple[float, float], farthest: float, stop: int = 2**30
+    ) -> tuple[int, int]:
+        """The nodes that a smooth transform will probably need."""
+        last = min(stop, self.index(1.7 * self.folds**0.5 / lengths[0]))
+        below = int(self.folds / (self.dim + (farthest < math.inf)) * self.density)
+        first = min(last - self.density, self.index(1 / lengths[1]) - below)
+        return first - first % 16, last
+
+    def require_floats(self, index: int) -> None:
+        if abs(index) > self._ceiling * self.density:
+            raise BeyondFloats
+
+    def doubts(self, terms: Array, first: int, farthest: float) -> Array:
+        """`_doubt`, for each row."""
+        end, inner = terms[:, 0], terms[:, self.density // 2]
+        phase = min(2 * (first / self.density + math.log(farthest)), 0)
+        doubt = 4 * abs(end - inner * self._fall) + abs(end) * math.exp(phase)
+        return np.where(abs(end) > abs(inner) + self.negligible**2, math.inf, doubt)
 
     def _doubt(self, terms: Array, first: int, farthest: float) -> Real:
         """The error, as one term, of taking transform and wave to be flat before `first`."""

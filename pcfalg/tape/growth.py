@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import sympy as sp
 
+from pcfalg.arithmetic.duals import plain
 from pcfalg.arithmetic.interface import Numeric, Values
 from pcfalg.records.scalars import symbols_of
 from pcfalg.tape.rounding import Bounded, Operation, Slots
@@ -26,7 +27,7 @@ class _Radius(Operation):
     growth = "monotone"
 
     def __call__(self, xp: Numeric, *entries: Values) -> Values:
-        matrix = np.nan_to_num(_square(entries, float))
+        matrix = np.nan_to_num(_square(list(map(plain, entries)), float))
         radius = abs(np.linalg.eigvals(matrix)).max(-1)
         return radius if radius.ndim else xp.number(float(radius))
 

@@ -153,6 +153,8 @@ class _GeometricSum(Operation):
     def __call__(self, xp: Numeric, ratio: Values, n: Values) -> Values:
         if isinstance(ratio, np.ndarray) or isinstance(n, np.ndarray):
             return np.vectorize(self, excluded={0})(xp, ratio, n)
+        if xp.digits <= 16 and abs(gap := ratio - 1) * max(n, 1) < 1e-4:  # a slope would cancel
+            return n * (1 + gap * (n - 1) / 2 * (1 + gap * (n - 2) / 3 * (1 + gap * (n - 3) / 4)))
         if ratio == 1 or abs(ratio - 1) > 0.5:
             return n if ratio == 1 else (1 - ratio**n) / (1 - ratio)
         return xp.expm1(n * xp.log(ratio)) / (ratio - 1)

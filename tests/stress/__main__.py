@@ -1,4 +1,4 @@
-"""Hunt for wrong results: `python -m tests.stress {numbers,formulas,types} [models [seed]]`."""
+"""Hunt for wrong results: `python -m tests.stress SIDE [models [seed]]`."""
 
 import argparse
 import signal
@@ -8,14 +8,15 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import pcfalg as pa
-from tests.stress import checks, formulas, typed
+from tests.stress import checks, formulas, sets, typed
 
-SECONDS = {"numbers": 20, "formulas": 10, "types": 10}
+SECONDS = {"numbers": 20, "formulas": 10, "types": 10, "sets": 10}
 """The processor time that all the checks of one model may take."""
 SIDES = {
     "numbers": lambda seed: list(checks.errors(seed).items()),
     "formulas": formulas.errors,
     "types": typed.errors,
+    "sets": sets.errors,
 }
 
 

@@ -1,0 +1,93 @@
+"""The inverses of many transforms at once: those of parameter sets, or of derivatives.
+
+They share one grid. With the distances fixed, the inverse is then one matrix product.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from pcfalg.arithmetic.double import DOUBLE
+from pcfalg.arithmetic.interface import Array
+from pcfalg.arithmetic.window import window
+from pcfalg.inversion.base import Estimate, Radial, Transform
+from pcfalg.inversion.filter import filtered_rows
+from pcfalg.inversion.grid import FourierGrid, grid_for
+
+_BLOCK = 1024
+"""The distances of one matrix."""
+
+
+def inverse_of_rows(rows: Radial, like: Transform, r: Array, goal: float, ball: bool) -> Estimate:
+    """As `Inverse`, for isotropic transforms without edges, a row for each.
+
+    They have the lengths and the smoothness of `like`. `r` is one row of distances for all, or has
+    one for each. An error is infinite where a row needs the care of `Inverse`.
+    """
+    order = like.dim / 2 - (not ball)
+
+    def at(refinement: int) -> Estimate:
+        grid = grid_for(DOUBLE, like.dim, refinement, goal)
+        first, terms, complete = _sample(grid, rows, like.lengths, r)
+        if len(terms) >= 24 and r.ndim == 1 and len(r) <= _BLOCK:
+            value, error = (
+                terms @ _matrix(grid, order, first, terms.shape[1], r.tobytes()),
+                np.zeros(()),
+            )
+        else:
+            value, error = filtered_rows(grid, first, terms, r, order)
+        error = error + abs(terms).sum(1, keepdims=True) * ((16 + like.ulps) * DOUBLE.eps)
+        if not complete.all() and r.min() == 0:
+            tail, doubt = np.where(complete, 0, _tails(terms, 2 * grid.density))[:, :, None]
+            value, error = value + np.where(r, 0, tail), error + np.where(r, 0, doubt)
+        return Estimate(value, error)
+
+    value, error = at(1)
+    for refinement in () if like.smooth else (2, 4, 8):
+        finer, noise = at(refinement)
+        value, error = finer, noise + abs(finer - value)
+        if error.max() <= goal:
+            break
+    return Estimate(value, error)
+
+
+def _sample(
+    grid: FourierGrid, rows: Radial, lengths: tuple[float, float], r: Array
+) -> tuple[int, Array, Array]:
+    """As `FourierGrid.sample`, in whole blocks, so that nearby parameters share their matrix."""
+    density, small, farthest = grid.density, grid.negligible, float(r.max()) or lengths[0]
+    nearest = float(r.min(initial=math.inf, where=r > 0))
+    cap = max(1.5 * grid.reach / nearest, 1e8 / lengths[0] if r.min() == 0 else 0)
+    first, last = grid.span(lengths, farthest)
+    stop = max(grid.index(cap) + 2, first + 2 * density)
+    last = min(stop, last - last % -16)
+    terms, stretch = grid.terms(rows, first, last), 16 * grid.refinement
+    while (grid.doubts(terms, first, farthest) > small).any():
+        grid.require_floats(first)
+        terms = np.hstack([grid.terms(rows, first - stretch, first), terms])
+        first, stretch = first - stretch, 2 * stretch
+    stretch = 2 * density
+    while (open_ := abs(terms[:, -density // 8 :]).max(1) > small).any() and last < stop:
+        grid.require_floats(last)
+        terms = np.hstack([terms, grid.terms(rows, last, further := min(stop, last + stretch))])
+        last, stretch = further, 2 * stretch
+    terms[:, 0] *= grid.tail
+    return first, terms, ~open_
+
+
+def _tails(terms: Array, span: int) -> tuple[Array, Array]:
+    """The sums beyond the last terms, if they follow a power of k, and their errors."""
+    earliest, earlier, latest = terms[:, -2 * span - 1 :: span].T
+    rates = np.log([earlier / latest, earliest / earlier]) / span
+    tail, check = latest / np.expm1(rates)
+    return tail, np.where(rates.min(0) * span > 0.1, 10 * abs(tail - check), math.inf)
+
+
+@lru_cache(maxsize=4)
+def _matrix(grid: FourierGrid, order: float, first: int, count: int, distances: bytes) -> Array:
+    matrix, r = np.empty((count, len(distances) // 8)), np.frombuffer(distances)
+    for start in range(0, count, 32):
+        x = np.outer(grid.nodes(first, first + count)[start : start + 32], r)
+        matrix[start : start + 32] = DOUBLE.wave(order, x) * window(DOUBLE)(x / grid.refinement)
+    return matrix

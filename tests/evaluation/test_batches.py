@@ -1,0 +1,169 @@
+"""Arrays of parameters against single calls, and Jacobians against differences in many digits."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from sympy import stats
+
+import pcfalg as pa
+from pcfalg import correlations, kernels
+from pcfalg.kernels import Gaussian
+from tests.helpers import assert_close, ball_volume, clustered, equilibrium
+
+beta, s, rho, b = sp.symbols("beta s rho b", positive=True)
+R = np.array([0, 0.013, 0.07, 0.21, 0.9])
+
+
+def limit(kernel, dim=2, **marks):
+    return equilibrium(kernel, dim, beta, 0.2, rho, **marks)
+
+
+def hawkes(kernel, dim=2):
+    return pa.Hawkes(pa.Poisson(rho, dim), pa.Cluster(beta, kernel))
+
+
+def mutual():
+    clusters = {
+        ("a", "b"): pa.Cluster(beta, Gaussian(s)),
+        ("b", "a"): pa.Cluster(0.7, Gaussian(0.1)),
+    }
+    return pa.Hawkes(pa.Multitype({"a": pa.Poisson(rho), "b": pa.Poisson(3)}), clusters)
+
+
+def repeated():
+    step = pa.Generation(pa.Cluster(beta, Gaussian(s)), retention=0.2, noise=pa.Poisson(rho))
+    return pa.Iterated(pa.Poisson(5), step, n=50)
+
+
+BATCHED = {
+    "Thomas": lambda: pa.Thomas(rho, beta, s),
+    "Matérn": lambda: pa.MaternCluster(rho, beta, s, dim=3),
+    "Gaussian": lambda: limit(Gaussian(s)),
+    "Cauchy": lambda: limit(kernels.Cauchy(s), 3),
+    "variance-gamma": lambda: limit(kernels.VarianceGamma(s, 1 + beta)),
+    "one variance-gamma": lambda: clustered(kernels.VarianceGamma(s, 1 + beta), kappa=rho),
+    "delays": lambda: hawkes(kernels.OneSidedExponential(s), 1),
+    "repeated": repeated,
+    "permanental": lambda: pa.Permanental(rho, correlations.Gaussian(s), beta),
+    "types": mutual,
+}
+OTHERS = {
+    "balls": lambda: hawkes(kernels.Ball(s), 3),
+    "marks": lambda: limit(Gaussian(s * b), marks={b: stats.Uniform("B", 1, 2)}),
+}
+MODELS = BATCHED | OTHERS
+
+
+@pytest.mark.parametrize("summary", ["pcf", "K", "L", "spectrum"])
+@pytest.mark.parametrize("name", MODELS)
+def test_sets_agree_with_single_calls(name, summary):
+    f = getattr(MODELS[name](), summary)().lambdify(beta, s, rho)
+    count = 30 if name in BATCHED else 4
+    sets = np.random.default_rng(0).uniform([0.1, 0.03, 5], [0.79, 0.3, 50], (count, 3))
+    report = f.report(R, *sets.T[:, :, None])
+    assert_close(report.values[::7], [f(R, *values) for values in sets[::7]], floor=0)
+    assert name in OTHERS or report.route == "batched"
+
+
+def test_any_broadcast():
+    f = limit(Gaussian(s)).pcf().lambdify(beta, s, rho)
+    single, betas, scales = np.vectorize(f), np.linspace(0.1, 0.7, 5), np.array([0.05, 0.1])
+    for r, x, y in [
+        (R, betas, 0.1),
+        (R[:, None], betas, 0.1),
+        (0.1, betas[:, None], scales),
+        (R[:, None], betas[:, None, None], scales),
+        (R, [[0.5]], 0.1),
+    ]:
+        assert_close(f(r, x, y, 20), single(r, x, y, 20))
+    assert f(R, np.empty((0, 1)), 0.1, 20).shape == (0, 5)
+    assert f([], betas[:, None], 0.1, 20).shape == (5, 0)
+    assert_close(f.at([[0.06, 0.08]], betas[:, None], 0.1, 20), f([0.1], betas[:, None], 0.1, 20))
+    masked = f(np.ma.array([0.1, -1], mask=[0, 1]), betas[:, None], 0.1, 20)
+    assert masked.mask.tolist() == [[False, True]] * 5
+
+
+def test_hard_sets_among_easy_ones():
+    f = equilibrium(Gaussian(s), 2, beta, 0, rho).K().lambdify(beta, s, rho)
+    sets = np.array([[0.5, 0.1, 9]] * 5 + [[1 - 1e-13, 0.1, 1e-13], [0, 0.1, 9], [0.5, 1e-9, 9]])
+    assert_close(f(R, *sets.T[:, :, None]), [f(R, *x) for x in sets], floor=ball_volume(R, 2))
+
+
+@pytest.mark.parametrize("count", [15, 16, 17])
+def test_as_many_sets_as_a_rule_has_nodes(count):
+    f = pa.LogGaussianCox(10, 1, correlations.Gaussian(s)).K().lambdify(s)
+    scales = np.linspace(0.05, 0.3, count)
+    assert_close(f(R, scales[:, None]), [f(R, x) for x in scales], floor=ball_volume(R, 2))
+
+
+def test_an_invalid_set_is_named():
+    f = limit(Gaussian(s)).pcf().lambdify(beta, s, rho)
+    with pytest.raises(pa.ModelError, match=r"index \(3, 0\): The growth"):
+        f(R, [[0.1], [0.2], [0.3], [0.9], [0.4]], 0.1, 20)
+    with pytest.raises(pa.ModelError, match=r"index \(1,\).*finite"):
+        f(0.1, 0.5, [0.1, np.nan, 0.1], 20)
+    with pytest.raises(pa.InputError, match="broadcast"):
+        f(R, [0.1, 0.2], 0.1, 20)
+    with pytest.raises(pa.InputError, match="negative"):
+        f([0.1, -1], np.full((4, 1), 0.5), 0.1, 20)
+
+
+def test_keywords():
+    f = limit(Gaussian(s)).pcf().lambdify(beta, s, rho)
+    assert f(0.1, rho=20, beta=0.5, s=0.1) == f(0.1, 0.5, s=0.1, rho=20) == f(0.1, 0.5, 0.1, 20)
+    for values, named in [
+        ((0.5,), {"s": 1}),
+        ((0.5, 1), {"s": 1, "rho": 1}),
+        ((1, 1, 1), {"x": 1}),
+    ]:
+        with pytest.raises(pa.InputError, match=r"takes \(r, beta, s, rho\)"):
+            f(0.1, *values, **named)
+
+
+def by_differences(f, r, values):
+    """Central differences of the sixth order."""
+    columns = []
+    for step in np.diag(values) / 200:
+        shifts = [f(r, *(values + n * step)) - f(r, *(values - n * step)) for n in (1, 2, 3)]
+        columns.append(np.dot([45, -9, 1], shifts) / 60 / step.sum())
+    return np.transpose(columns)
+
+
+@pytest.mark.parametrize("summary", ["pcf", "K", "L", "spectrum"])
+@pytest.mark.parametrize("name", BATCHED)
+def test_the_jacobian(name, summary):
+    f, values = getattr(MODELS[name](), summary)().lambdify(beta, s, rho), np.array([0.5, 0.12, 20])
+    got, want = f.jacobian(R, *values), by_differences(f, R, values)
+    assert (abs(got - want) <= 1e-7 * abs(want).max(0) + 1e-11).all()
+
+
+def test_jacobians_that_are_differenced():
+    r, values = np.array([0.05, 0.3]), np.array([0.5, 0.12, 20])
+    for summary in (OTHERS["balls"]().K(), pa.Thomas(rho, beta, s).J()):
+        f = summary.lambdify(beta, s, rho)
+        got, want = f.jacobian(r, *values), by_differences(f, r, values)
+        assert (abs(got - want) <= 1e-7 * abs(want).max(0) + 1e-11).all()
+
+
+def test_the_jacobian_against_sympy_at_a_boundary_and_near_criticality():
+    g = equilibrium(kernels.VarianceGamma(s, -sp.S.Half), 3, beta, b, rho).pcf()
+    formula, symbols = g.closed_form(), (beta, s, rho, b)
+    for values in ([0.5, 0.1, 20, 0], [0.69999, 0.1, 0.01, 0.3]):
+        point = dict(zip(symbols, map(sp.Rational, values), strict=True)) | {pa.r: sp.S(1) / 8}
+        want = [float(formula.diff(x).xreplace(point)) for x in symbols]
+        assert g.lambdify(*symbols).jacobian(0.125, *values) == pytest.approx(want, rel=1e-7)
+
+
+def test_the_shape_of_a_jacobian_and_whole_parameters():
+    n = sp.Symbol("n")
+    f = (
+        pa.Iterated(pa.Poisson(5), pa.Generation(pa.Cluster(1, Gaussian(s))), n=n)
+        .pcf()
+        .lambdify(s, n)
+    )
+    found = f.jacobian(R, [[0.1], [0.2]], n=3)
+    assert found.shape == (2, 5, 2)
+    assert np.isnan(found[..., 1]).all()
+    assert_close(found[1, :, 0], f.jacobian(R, 0.2, 3)[:, 0])
+    with pytest.raises(pa.ModelError, match="must be"):
+        f.jacobian(R, -1, 3)
