@@ -28,7 +28,7 @@ def test_the_readme_shows_what_its_example_gives():
 
 
 @pytest.mark.parametrize(
-    "name", ["model.md", "kernels.md", "formulas.md", "types.md", "development.md"]
+    "name", ["model.md", "evaluators.md", "kernels.md", "formulas.md", "types.md", "development.md"]
 )
 def test_examples_run(name):
     assert "pa" in run(ROOT / "docs" / name)

@@ -18,7 +18,8 @@ _TIMES = np.datetime64 | np.timedelta64 | datetime.date | datetime.timedelta
 def parameter(symbol: sp.Symbol, value: Values) -> float | Array:
     """One float, or an array of them."""
     if type(value) not in (float, int, np.float64):
-        if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
+        shape = getattr(value, "shape", ())
+        if shape or isinstance(value, list | tuple | range):
             if np.ma.is_masked(array := real_array(value, str(symbol))):
                 raise InputError(f"{symbol} has masked values. Leave those sets out.")
             return np.asarray(array)

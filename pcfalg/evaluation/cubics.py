@@ -5,17 +5,22 @@ cubics, indexed by the leading bits of the distance: no logarithm, and one gathe
 """
 
 import math
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from pcfalg.arithmetic.interface import Array, Real
+from pcfalg.errors import InputError
 
 _DEGREE, _CHUNK, _DEEPEST = 16, 16384, 10
 _BLOCK = 4096
 """The most distances that go through the direct route at once."""
+_PER_THREAD = 250_000
+"""The fewest distances that pay for a thread."""
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 
 
@@ -102,7 +107,20 @@ class CubicTable:
 
     def fill(self, r: Array, out: Array) -> Array:
         """Write the values into `out`, and return the indices that the cubics do not cover."""
-        bits, table = self._lookup()
+        lookup, count = self._lookup(), min(_threads(), len(r) // _PER_THREAD)
+        if count < 2:
+            return self._fill(*lookup, r, out)
+        size = -(-len(r) // count)
+
+        def part(start: int) -> Array:
+            with np.errstate(all="ignore"):  # a thread starts with NumPy's defaults
+                return start + self._fill(*lookup, *(x[start : start + size] for x in (r, out)))
+
+        with ThreadPoolExecutor(count - 1) as pool:
+            others = pool.map(part, range(size, len(r), size))
+            return np.concatenate([part(0), *others])
+
+    def _fill(self, bits: int, table: Array, r: Array, out: Array) -> Array:
         shift, offset, missed = 52 - bits, self._offset(bits), []
         index, rows = np.empty(_CHUNK, np.int64), np.empty((_CHUNK, 4))
         a, b, c, d = rows.T
@@ -138,6 +156,15 @@ class CubicTable:
                         x[inside], coefficients[panel[inside]].T, tensor=False
                     )
         return values
+
+
+def _threads() -> int:
+    if (limit := os.environ.get("PCFALG_THREADS")) is None:
+        cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+        return min(4, len(cores) if cores else os.cpu_count() or 1)
+    if not limit.isdecimal() or not int(limit):
+        raise InputError(f"PCFALG_THREADS must be a positive whole number; got {limit!r}.")
+    return int(limit)
 
 
 def _width(left: Array, depth: int) -> Array:

@@ -167,3 +167,20 @@ def test_the_shape_of_a_jacobian_and_whole_parameters():
     assert_close(found[1, :, 0], f.jacobian(R, 0.2, 3)[:, 0])
     with pytest.raises(pa.ModelError, match="must be"):
         f.jacobian(R, -1, 3)
+
+
+def test_threads_change_no_value(monkeypatch):
+    f, r = pa.Thomas(25, 4, 0.04).pcf().lambdify(), np.linspace(0, 1, 750_001)[::-1]
+    monkeypatch.setenv("PCFALG_THREADS", "3")
+    assert_close(f(r), 1 + np.exp(-(r**2) / 0.0064) / (0.16 * np.pi))
+    monkeypatch.setenv("PCFALG_THREADS", "many")
+    with pytest.raises(pa.InputError, match="PCFALG_THREADS"):
+        f(r)
+
+
+def test_a_derivative_at_critical_growth():
+    step = pa.Generation(pa.Cluster(beta, Gaussian(0.1)), retention=0.3, noise=pa.Poisson(4))
+    f = pa.Iterated(pa.Poisson(5), step, n=50).pcf().lambdify(beta)
+    for value in (0.7, 0.7 + 1e-12, 0.7 - 1e-7, 0.7 + 1e-5):
+        want = (f(R, value + 1e-6) - f(R, value - 1e-6)) / 2e-6
+        assert f.jacobian(R, value)[:, 0] == pytest.approx(want, abs=1e-6 * abs(want).max())

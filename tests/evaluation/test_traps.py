@@ -83,7 +83,7 @@ def test_values_are_checked_at_every_call():
             f(0.1, *values)
         with pytest.raises(pa.ModelError, match=message):
             g.subs(dict(zip((beta, sigma, q), values, strict=True)))
-    for values in [(0.5, 1), (0.5, "1", 0.1), (0.5, [1, 2], 0.1), (0.5, 1j, 0.1)]:
+    for values in [(0.5, 1), (0.5, "1", 0.1), (0.5, ["1"], 0.1), (0.5, 1j, 0.1)]:
         with pytest.raises(pa.InputError):
             f(0.1, *values)
     assert f(0.1, Fraction(1, 2), np.float32(1), sp.Rational(1, 4)) == f(0.1, 0.5, 1, 0.25)
