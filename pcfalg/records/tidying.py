@@ -117,7 +117,9 @@ def _upright(product: sp.Expr) -> sp.Expr:
         if m == n and m.is_Integer and len(a.args) == len(b.args) == 2 and is_small(a * b, 12):
             both = sp.expand_mul(a * b)
             if len(sp.Add.make_args(both)) == 2:
-                return _upright(product / a**m / b**m * both**m)
+                # Dividing would not do: SymPy writes 1 / (1 + i) with the conjugate.
+                others = (x for x in product.args if x.as_base_exp() not in ((a, m), (b, n)))
+                return _upright(sp.Mul(*others, both**m))
     return product
 
 

@@ -47,6 +47,11 @@ MODELS = {
     "waves in space": lambda: limit(screened(3, 2), 3),
     "waves in floats": lambda: limit(screened(3, 3, 0.3), 3, 0.1, 0.6),
     "complex Bessel functions": lambda: limit(screened(2, 2), 2),
+    "complex roots beside real ones": lambda: pa.Equilibrium(
+        pa.Generation(
+            pa.Cluster(0.4, screened(4, 1, 1.2)), noise=limit(screened(4, 2, 0.505), 4, 0.2, 0.02)
+        )
+    ),
     "close roots": lambda: limit(screened(3, 1, 0.3), 3, 0, 1e-7),
     "double roots": lambda: hawkes(screened(3, 2), 3),
     "two delays": lambda: hawkes(Mixture([Delay(s), Delay(t)], [q, 1 - q])),

@@ -218,3 +218,21 @@ def test_records():
     assert eval(repr(g), {**vars(pa), **vars(kernels), "beta": beta, "s": s, "q": q}) == g
     assert not g.subs({beta: 1, s: 1, q: 1}).free_symbols
     assert_close(two().label({"all": 1})["all"].J()(0.1), 1)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "dim"),
+    [
+        (kernels.Student(0.1, 1.3), 2),
+        (kernels.ExponentialPower(0.1, 0.8), 2),
+        (kernels.Sphere(0.1), 3),
+        (kernels.Omori(0.1, 1.2), 1),
+    ],
+)
+def test_types_that_alternate_pool_to_a_plain_hawkes_process(kernel, dim):
+    cluster, start = pa.Cluster(0.5, kernel), pa.Poisson(4, dim)
+    typed = pa.Hawkes(start.label({"a": 0.3, "b": 0.7}), {("a", "b"): cluster, ("b", "a"): cluster})
+    r = [0.07, 0.13, 0.34]
+    for summary in ("pcf", "K"):
+        got, want = (getattr(x, summary)()(r) for x in (typed, pa.Hawkes(start, cluster)))
+        assert got == pytest.approx(want, rel=2e-9)
