@@ -36,7 +36,7 @@ def expansion() -> Any:
     clear_cache()
     noise = pa.Poisson(rho * (1 - beta - q))
     step = pa.Generation(pa.Cluster(beta, kernels.Symbolic("f")), retention=q, noise=noise)
-    return pa.Iterated(pa.Poisson(rho), step, n=20).reduced_pcf.expand()
+    return pa.Iterated(pa.Poisson(rho), step, n=20).reduced_pcf.expand().terms()
 
 
 def recursion() -> Any:
@@ -65,9 +65,9 @@ def permanent() -> Any:
 def rows() -> Iterator[Row]:
     expanded: list[Any] = []
     ours, peer = best_time(expansion), best_time(lambda: expanded.append(recursion()), 1)
-    assert len(expansion().terms()) == len(sp.Poly(expanded[0], f, g).terms())
-    what = "Expanding (24) at n = 20: speed-up over sympy.expand"
-    yield Row(what, peer / ours, at_least=30, detail=versus(ours, peer))
+    assert len(expansion()) == len(sp.Poly(expanded[0], f, g).terms())
+    what = "Expanding (24) at n = 20 and listing its terms: speed-up over sympy.expand"
+    yield Row(what, peer / ours, at_least=40, detail=versus(ours, peer))
 
     times = [best_time(lambda n=n: chain(n), 3) for n in (300, 30)]
     sizes = [peak_memory(lambda n=n: chain(n)) for n in (300, 30)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from functools import singledispatch
+from functools import cache, cmp_to_key, reduce, singledispatch
 from typing import TypeAlias
 
 import sympy as sp
@@ -67,6 +67,8 @@ def distribute(
     """
     opening = _Opening(expression, longest, keep)
     degrees = opening.degrees(max_terms)
+    if opening.is_flat() and _are_multiplied_out(c for c, _ in parts(expression)):
+        return expression
     strides, stride = {}, 1
     for atom, degree in degrees.items():
         strides[atom], stride = stride, stride * (degree + 1)
@@ -93,7 +95,7 @@ class _Opening:
         self.root, self.longest, self.keep = root, longest, keep
 
     def is_short(self, n: sp.Expr) -> bool:
-        return bool(n.is_Integer and n <= self.longest)
+        return bool(n.is_Integer and int(n) <= self.longest)
 
     def powers(self, node: Convolution) -> list[tuple[Measure, int]]:
         """The factors, with each power that stays closed wrapped up as an atom."""
@@ -118,6 +120,11 @@ class _Opening:
         if isinstance(node, Geometric):
             return self.keep(node) or not self.is_short(node.n)
         return self.keep(node) or not isinstance(node, Combination | Delta | Alias)
+
+    def is_flat(self) -> bool:
+        """Whether the root is a sum of products of atoms as it stands."""
+        powers = (power for _, part in parts(self.root) for power in factors(part))
+        return all(self.is_atom(factor) and self.opens(factor, n) for factor, n in powers)
 
     def scalars(self) -> Iterable[sp.Expr]:
         for node in postorder([self.root], self.operands):
@@ -221,10 +228,14 @@ def _(
     weights, ratio, inflow = [lift(node.start)], lift(node.ratio), lift(node.inflow)
     for _ in range(int(node.n) - 1):
         weights.append(ratio * weights[-1] + inflow)
-    power, pieces = {0: lift(sp.S.One)}, [(0, weights.pop())]
+    # The factors of the base are raised apart, since their powers are far shorter than its own.
+    bases = [done[node.base]]
+    if isinstance(node.base, Convolution) and not opening.is_atom(node.base):
+        bases = [_power(done[f], n, lift(sp.S.One)) for f, n in opening.powers(node.base)]
+    powers, pieces = [{0: lift(sp.S.One)}] * len(bases), [(0, weights.pop())]
     for weight in reversed(weights):
-        power = _times(power, done[node.base])
-        pieces += [(packed, weight * value) for packed, value in power.items()]
+        powers = list(map(_times, powers, bases))
+        pieces += reduce(_times, powers, {0: weight}).items()
     return _collected(pieces)
 
 
@@ -253,18 +264,47 @@ def _ring(scalars: Iterable[sp.Expr], brackets: bool) -> tuple[Lift, Lift]:
             lifted[node] = below[0] ** int(node.exp)
         elif below:
             lifted[node] = sum(below) if node.is_Add else math.prod(below)
-    monomials: dict[tuple[int, ...], sp.Expr] = {}
+    # Powers of distinct symbols merge neither in a product nor in a sum.
+    independent = len({x.as_base_exp()[0] for x in generators if _is_symbol_power(x)}) == len(
+        generators
+    )
+    raised, number = cache(sp.Pow), cache(domain.to_sympy)
+
+    @cache
+    def monomial(exponents: tuple[int, ...]) -> sp.Expr:
+        powers = [raised(x, n) for x, n in zip(generators, exponents, strict=True) if n]
+        return _assembled(sp.Mul, powers) if independent else sp.Mul(*powers)
 
     def lower(polynomial: PolyElement) -> sp.Expr:
-        for exponents in polynomial.keys() - monomials.keys():
-            monomials[exponents] = sp.Mul(*map(sp.Pow, generators, exponents))
-        return sp.Add(*(_scaled(domain.to_sympy(c), monomials[e]) for e, c in polynomial.items()))
+        scaled = [_scaled(number(c), monomial(exponents)) for exponents, c in polynomial.items()]
+        return _assembled(sp.Add, scaled) if independent else sp.Add(*scaled)
 
     return lifted.__getitem__, lower
 
 
+def _is_symbol_power(factor: sp.Expr) -> bool:
+    return bool(
+        factor.is_Symbol or (factor.is_Pow and factor.base.is_Symbol and factor.exp.is_Integer)
+    )
+
+
+def _are_multiplied_out(scalars: Iterable[sp.Expr]) -> bool:
+    """Whether they are plainly polynomials, with exact numbers, in symbols and their inverses."""
+    products = (term for scalar in scalars for term in sp.Add.make_args(scalar))
+    pieces = {x for term in products for x in sp.Mul.make_args(term)}
+    return all(x.is_Rational or _is_symbol_power(x) for x in pieces)
+
+
+def _assembled(operation: type[sp.Add | sp.Mul], operands: list[sp.Expr]) -> sp.Expr:
+    """The sum or product in SymPy's own order, without its slow search for operands that merge."""
+    rest = sorted((x for x in operands if not x.is_Number), key=cmp_to_key(sp.Basic.compare))
+    return operation._from_args((*(x for x in operands if x.is_Number), *rest), is_commutative=True)
+
+
 def _scaled(number: sp.Expr, monomial: sp.Expr) -> sp.Expr:
     """number * monomial, without SymPy sorting again the factors that it has just sorted."""
-    if number is sp.S.One or not monomial.is_Mul or monomial.args[0].is_Number:
+    if number is sp.S.One:
+        return monomial
+    if not monomial.is_Mul or monomial.args[0].is_Number:
         return number * monomial
     return sp.Mul._from_args((number, *monomial.args), is_commutative=True)

@@ -236,7 +236,7 @@ def convolve(raised: Iterable[tuple[Measure, sp.Expr]]) -> Measure:
     rules = []
     for node, power in raised:
         power = as_whole(power)
-        if not (power.is_Integer and power >= 0):
+        if not (power.is_Integer and int(power) >= 0):
             rules += [rule for rule in whole("A convolution power", power) if not rule.settle()]
         if power == 0:
             continue
@@ -244,7 +244,7 @@ def convolve(raised: Iterable[tuple[Measure, sp.Expr]]) -> Measure:
         if constant != 0:
             constants.append((constant, rest, power))
             continue
-        if len(parts(rest)) <= 1:
+        if isinstance(rest, Combination) and len(rest.parts) <= 1:
             scale, rest = parts(rest)[0] if rest != zero else (sp.S.Zero, delta)
             coefficient *= scale**power
         for factor, inner in factors(rest):

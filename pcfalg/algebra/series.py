@@ -62,6 +62,8 @@ def binomial(expression: Measure, longest: float = 2) -> Measure:
             for factor, power in node.factors
             if len(parts(factor)) > 1 and not (power.is_Integer and power <= longest)
         ]
+        if not long and all(done[f] is f for f, _ in node.factors):
+            return node
         rest = convolve((done[f], p) for f, p in node.factors if (f, p) not in long)
         return rest * Series(convolve(long), False) if long else rest
 

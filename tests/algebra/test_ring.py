@@ -89,6 +89,19 @@ def test_expressions_are_values(x):
     assert eval(repr(x), names).equals(x)
 
 
+@pytest.mark.parametrize(
+    "weight", [3 * a**2 / b - n + 1, 1 / a + a, sp.sqrt(a) - b, a**70 + a, sp.pi * a - 0.5, b / 3]
+)
+def test_coefficients_are_in_the_form_that_sympy_gives_them(weight):
+    product = (weight * f + b * pa.delta) ** 3
+    for expression in (product, product.expand()):
+        for coefficient, factors in expression.terms():
+            k = dict(factors).get(f, 0)
+            assert coefficient == coefficient.doit()  # which builds each part afresh
+            assert coefficient == sp.expand(coefficient)
+            assert sp.expand(coefficient - sp.binomial(3, k) * weight**k * b ** (3 - k)) == 0
+
+
 def test_terms():
     assert set(((a * f + b * pa.delta) * ~f).terms()) == {(a, ((f, 1), (~f, 1))), (b, ((~f, 1),))}
     assert pa.delta.terms() == ((1, ()),)
