@@ -1,10 +1,11 @@
-"""Whole fits to the redwood seedlings, beside spatstat's kppm."""
+"""Fits to the redwood seedlings beside spatstat's kppm, and bootstraps of a large pattern."""
 
 import os
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import sympy as sp
 
 import pcfalg as pa
@@ -25,7 +26,22 @@ CASES = (
 )
 
 
+def bootstraps() -> Iterator[Row]:
+    """Each replicate has its own points, so it needs one estimate at the least."""
+    pattern = pa.simulate(pa.Thomas(1e4, 10, 0.002), pa.Box([0, 0], [1, 1]), rng=1)
+    for name in ("K", "pcf"):
+        fit = pa.fit(pa.Thomas(kappa, mu, scale), pattern, summary=name, rmax=0.02)
+        ours = best_time(partial(fit.intervals, 0.5, n_sim=3, rng=1), 2) / 3
+        r = np.linspace(0, 0.02, 513)
+        least = best_time(partial(getattr(pa.estimate, name), pattern, r), 3)
+        what = (
+            f"Bootstrap of a fit to {name} on 10⁵ points: time for each pattern over one estimate"
+        )
+        yield Row(what, ours / least, detail=versus(ours, least))
+
+
 def rows() -> Iterator[Row]:
+    yield from bootstraps()
     folder = os.environ.get("PCFALG_DATA")
     for name, model, clusters, target, repeat in CASES:
         title = f"{name} fit to redwood, speed over kppm"

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+import pcfalg as pa
 from benchmarks.harness import Row, best_time, peak_memory, spatstat_time, versus
 from pcfalg.estimators import estimate
 from pcfalg.patterns import Box, PointPattern
@@ -31,6 +32,7 @@ def rows() -> Iterator[Row]:
         yield from against_spatstat(small, path)
         yield from scaling(small, large)
         yield reading(large, path)
+    yield from envelopes(small)
 
 
 def against_spatstat(pattern: PointPattern, path: Path) -> Iterator[Row]:
@@ -67,6 +69,18 @@ def scaling(small: PointPattern, large: PointPattern) -> Iterator[Row]:
     yield Row(
         f"{name}, memory", more / less, at_most=12, detail=f"{more:.0f} against {less:.0f} MB"
     )
+
+
+def envelopes(pattern: PointPattern) -> Iterator[Row]:
+    """Each replicate has its own points, so it needs one estimate at the least."""
+    model = pa.Thomas(1e4, 10, 0.002)
+    for name, r in (("L", R), ("J", R / 8)):
+        ours = best_time(
+            partial(pa.envelope, pattern, model, summary=name, r=r, n_sim=19, rng=1), 1
+        )
+        least = best_time(partial(getattr(estimate, name), pattern, r), 3)
+        what = f"Envelope of {name} on 10⁵ points: time for each pattern over one estimate"
+        yield Row(what, ours / 20 / least, detail=versus(ours / 20, least))
 
 
 def reading(pattern: PointPattern, path: Path) -> Row:

@@ -8,7 +8,6 @@ types of a pattern are pooled, unless `between` names two.
 array([0., 2.])
 """
 
-import functools
 import math
 from collections.abc import Sequence
 
@@ -17,15 +16,14 @@ from numpy.typing import ArrayLike
 
 from pcfalg.errors import InputError
 from pcfalg.estimators.nearest import survivals
-from pcfalg.estimators.pair_sums import pair_sums, smoothed_pair_sums, stoyan_bandwidth
+from pcfalg.estimators.normalising import pcf_and_K, squared_intensity, unit_ball
+from pcfalg.estimators.pair_sums import pair_sums, stoyan_bandwidth
 from pcfalg.patterns.cautions import warn
 from pcfalg.patterns.floats import Floats
 from pcfalg.patterns.pattern import PointPattern, as_lengths, require_pattern
 from pcfalg.records.labels import Label, label
 
 __all__ = ["J", "K", "L", "pcf"]
-
-_gauss_rule = functools.cache(np.polynomial.legendre.leggauss)
 
 
 def K(
@@ -66,7 +64,7 @@ def K(
     """
     centres, others = _sides(pattern, between)
     sums = pair_sums(centres, _checked(pattern, r), correction, others)
-    return np.asarray(sums / _squared_intensity(centres, others))
+    return np.asarray(sums / squared_intensity(centres, others))
 
 
 def L(
@@ -96,7 +94,7 @@ def L(
     array([0.1, 0.2])
     """
     volumes, dim = K(pattern, r, correction, between=between), pattern.window.dim
-    return np.asarray((volumes / _unit_ball(dim)) ** (1 / dim))
+    return np.asarray((volumes / unit_ball(dim)) ** (1 / dim))
 
 
 def pcf(
@@ -134,13 +132,8 @@ def pcf(
     array([1., 1., 1.])
     """
     centres, others = _sides(pattern, between)
-    distances, dim = _checked(pattern, r), pattern.window.dim
-    half_width = _bandwidth(centres, others, bandwidth)
-    # No pair is further apart than this, and the sums are 0 from there on.
-    distances = np.minimum(distances, pattern.window.sides.sum() + 2 * half_width)
-    sums = smoothed_pair_sums(centres, distances, half_width, correction, others)
-    mass = _kernel_mass(distances, half_width, dim)
-    return np.asarray(sums / _squared_intensity(centres, others) / mass)
+    distances, half_width = _checked(pattern, r), _bandwidth(centres, others, bandwidth)
+    return pcf_and_K(centres, distances, half_width, correction, others)[0]
 
 
 def J(pattern: PointPattern, r: ArrayLike) -> Floats:
@@ -226,22 +219,3 @@ def _bandwidth(
             f"bandwidth must be one positive, finite number, or None; got {bandwidth!r}."
         )
     return float(value)
-
-
-def _squared_intensity(pattern: PointPattern, others: PointPattern | None) -> float:
-    partners = len(pattern) - 1 if others is None else len(others)
-    return pattern.intensity * partners / pattern.window.volume
-
-
-def _unit_ball(dim: int) -> float:
-    return math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)
-
-
-def _kernel_mass(r: Floats, bandwidth: float, dim: int) -> Floats:
-    """The integral over all space of max(0, 1 - ((|x| - r) / bandwidth)²)."""
-    nodes, weights = _gauss_rule((dim + 3) // 2)  # exact for this polynomial
-    r = r[..., np.newaxis]
-    half = (1 + np.minimum(r / bandwidth, 1)) / 2  # The kernel is cut off at |x| = 0.
-    t = 1 + half * (nodes - 1)
-    spheres = dim * _unit_ball(dim) * (r + bandwidth * t) ** (dim - 1)
-    return (bandwidth * half * (1 - t**2) * spheres) @ weights

@@ -6,6 +6,7 @@ from a point of the pattern to one of those, and the estimate is of ρ₁ρ₂K�
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from pcfalg.patterns import PointPattern, Window
 from pcfalg.patterns.floats import Floats, Indices
 from pcfalg.patterns.geometry import overlap, rounding_of, visible_share
 
-_TABLE_SIZE = 1 << 14
+_TABLE_SIZE = 1 << 16
 _TABLE_PAYS_FROM = 300  # points
 
 
@@ -42,8 +43,10 @@ def smoothed_pair_sums(
     bandwidth: float,
     correction: str,
     others: PointPattern | None = None,
-) -> Floats:
+) -> tuple[Floats, Floats]:
     """The sum over pairs of their weight times max(0, 1 - ((distance - r) / bandwidth)²).
+
+    The same pairs give `pair_sums`, which is returned second.
 
     The kernel is a parabola, so the sum follows exactly from three moments of the distances
     under it, and a pair costs the same however many values of `r` it reaches. In units of the
@@ -53,18 +56,21 @@ def smoothed_pair_sums(
     width = 2 * bandwidth
     centres = r / width
     integers = np.floor(centres + 0.5)
-    bins = _Bins(np.array([centres - 0.5, integers, centres + 0.5]), len(pattern))
+    plain = (r + rounding_of(pattern.window)) / width
+    bins = _Bins(np.array([centres - 0.5, integers, centres + 0.5, plain]), len(pattern))
     totals = np.zeros((3, bins.count))
     for lengths, terms in _weighted_pairs(pattern, others, bins.reach * width, correction):
         distances = lengths / width
         found, residues = bins.find(distances), distances - np.ceil(distances)
-        for total in totals:
+        for power, total in enumerate(totals):
+            if power:
+                terms *= residues
             total += np.bincount(found, terms, bins.count)
-            terms *= residues
-    mass, first, second = (np.diff(bins.cumulate(total), axis=0) for total in totals)
+    sums = np.array([bins.cumulate(total) for total in totals])
+    mass, first, second = np.diff(sums[:, :3], axis=1)
     offsets = np.array([integers, integers + 1]) - centres
     halves = mass - 4 * (second + 2 * offsets * first + offsets**2 * mass)
-    return np.maximum(halves.sum(axis=0), 0)
+    return np.maximum(halves.sum(axis=0), 0), sums[0, 3]
 
 
 def stoyan_bandwidth(pattern: PointPattern) -> float:
@@ -99,7 +105,8 @@ def _edge_correction(name: str, dim: int) -> Callable[[Pairs, Window, Sequence[I
 
 def _translation(pairs: Pairs, window: Window, origins: Sequence[Indices]) -> Floats:
     """One over the volume that the window shares with its shift by the pair's lag."""
-    return len(origins) / _without_zeros(overlap(window, pairs.lags), window.volume)
+    shared = _without_zeros(overlap(window, pairs.lags), window.volume)
+    return np.divide(len(origins), shared, out=shared)
 
 
 def _isotropic(pairs: Pairs, window: Window, origins: Sequence[Indices]) -> Floats:
@@ -114,7 +121,8 @@ def _isotropic(pairs: Pairs, window: Window, origins: Sequence[Indices]) -> Floa
 
 def _without_zeros(visible: Floats, whole: float) -> Floats:
     """A pair that spans the window has probability 0, and gets no weight instead of infinity."""
-    visible[visible < 1e-12 * whole] = np.inf
+    if visible.min(initial=whole) < 1e-12 * whole:
+        visible[visible < 1e-12 * whole] = np.inf
     return visible
 
 
@@ -128,27 +136,33 @@ class _Bins:
         self.reach = float(limits.max(initial=0))
         self.find: Callable[[Floats], Indices] = self._edges.searchsorted
         if n_points >= _TABLE_PAYS_FROM and self.reach > 1e-150:
-            self.find = _tabulated_search(self._edges)
+            self.find = _tabulated_search(self._edges.tobytes())
 
     def cumulate(self, totals: Floats) -> Floats:
         """From the total in each bin, the total up to each limit."""
         return np.cumsum(totals)[self._edges.searchsorted(self._limits)]
 
 
-def _tabulated_search(edges: Floats) -> Callable[[Floats], Indices]:
-    """`edges.searchsorted`, by looking up equal cells. Only a cell with an edge needs a search."""
+@lru_cache(maxsize=4)  # Replicates share their distances.
+def _tabulated_search(packed: bytes) -> Callable[[Floats], Indices]:
+    """`searchsorted` in these edges, by equal cells. Only a cell with an edge needs a search."""
+    edges = np.frombuffer(packed)
     scale = _TABLE_SIZE / edges[-1]
 
     def cells(values: Floats) -> Indices:
-        return np.clip(values * scale, 0, _TABLE_SIZE + 1).astype(np.intp)
+        scaled = values * scale
+        return scaled.clip(0, _TABLE_SIZE + 1, out=scaled).astype(np.intp)
 
     occupancy = np.bincount(cells(edges), minlength=_TABLE_SIZE + 2)
-    table = np.where(occupancy, -1, np.cumsum(occupancy))
+    # The narrowest type keeps the table in the processor's cache.
+    table = np.where(occupancy, -1, np.cumsum(occupancy)).astype(
+        np.min_scalar_type(-1 - len(edges))
+    )
 
     def search(values: Floats) -> Indices:
-        found = table.take(cells(values))
-        unsure = np.flatnonzero(found < 0)
+        found = table.take(cells(values), mode="clip")
+        unsure = (found < 0).nonzero()
         found[unsure] = edges.searchsorted(values[unsure])
-        return found
+        return found.astype(np.intp)
 
     return search

@@ -13,6 +13,7 @@ import numpy as np
 
 from pcfalg.patterns import Window
 from pcfalg.patterns.floats import Floats, Indices
+from pcfalg.patterns.progress import progress
 
 _BATCH = 1 << 15  # Candidate pairs at a time: few enough to stay in the processor's cache.
 _FEW_POINTS = 400  # Below this, strips cost more than they save.
@@ -37,15 +38,22 @@ def close_pairs(points: Floats, window: Window, reach: float) -> Iterator[Pairs]
     """Every pair within `reach`, once, along with some that lie a little further apart."""
     if len(points) < 2:
         return
-    order, runs = _sweep(points - window.lower, window.sides, reach)
-    coordinates = np.ascontiguousarray(points[order].T)
-    for starts, stops in runs:
-        for first, second in _batches(starts, stops):
-            lags = [np.abs(axis.take(first) - axis.take(second)) for axis in coordinates]
-            squares = lags[0] ** 2
-            for lag in lags[1:]:
-                squares += lag**2
-            yield Pairs(coordinates, order, first, second, lags, np.sqrt(squares, out=squares))
+    order, count, runs = _sweep(points - window.lower, window.sides, reach)
+    coordinates = points.T.take(order, axis=1)
+    with progress(count * len(points), "Pairs") as advance:
+        for starts, stops in runs:
+            for rows, lengths, second in _batches(starts, stops):
+                # Every index is in range, and "clip" is the mode that spends least on checking.
+                lags = [axis.take(second, mode="clip") for axis in coordinates]
+                for lag, axis in zip(lags, coordinates, strict=True):
+                    lag -= axis[rows].repeat(lengths)
+                    np.abs(lag, out=lag)
+                squares = lags[0] ** 2
+                for lag in lags[1:]:
+                    squares += lag**2
+                first = np.arange(rows.start, rows.stop).repeat(lengths)
+                yield Pairs(coordinates, order, first, second, lags, np.sqrt(squares, out=squares))
+                advance(len(lengths))
 
 
 def cross_pairs(points: Floats, others: Floats, window: Window, reach: float) -> Iterator[Pairs]:
@@ -61,8 +69,8 @@ def cross_pairs(points: Floats, others: Floats, window: Window, reach: float) ->
 
 def _sweep(
     points: Floats, sides: Floats, reach: float
-) -> tuple[Indices, Iterator[tuple[Indices, Indices]]]:
-    """An order of the points and, strip by nearby strip, the run of partners of each."""
+) -> tuple[Indices, int, Iterator[tuple[Indices, Indices]]]:
+    """An order of the points, a number of nearby strips, and each point's partners in each."""
     n = len(points)
     along, *others = np.argsort(-sides)
     across = others[:2] if n > _FEW_POINTS else []
@@ -78,6 +86,8 @@ def _sweep(
     keys = points[:, along] + strips @ strides
     order = np.argsort(keys)
     keys = keys[order]
+    steps = itertools.product(range(-span, span + 1), repeat=len(across))
+    onward = [step for step in steps if step > (0,) * len(across)]  # The rest find the same pairs.
 
     def runs() -> Iterator[tuple[Indices, Indices]]:
         longest = 1.25 * sides[along]
@@ -85,9 +95,7 @@ def _sweep(
         if not across:
             return
         within = (points[:, across] - strips * width)[order]
-        for step in itertools.product(range(-span, span + 1), repeat=len(across)):
-            if step <= (0,) * len(across):
-                continue  # The opposite step finds the same pairs.
+        for step in onward:
             near_edge = np.multiply(step, width) - within
             gaps = np.maximum(np.maximum(near_edge, -near_edge - width), 0)
             half_chord = np.sqrt(np.clip(reach**2 - (gaps**2).sum(axis=1), 0, longest**2))
@@ -97,17 +105,21 @@ def _sweep(
                 np.searchsorted(keys, centres + half_chord, "right"),
             )
 
-    return order, runs()
+    return order, 1 + len(onward), runs()
 
 
-def _batches(starts: Indices, stops: Indices) -> Iterator[tuple[Indices, Indices]]:
-    """The pairs (i, j) with starts[i] <= j < stops[i]. A batch exceeds its size by under a run."""
+def _batches(starts: Indices, stops: Indices) -> Iterator[tuple[slice, Indices, Indices]]:
+    """The pairs (i, j) with starts[i] <= j < stops[i]: some i, the number for each, and the j.
+
+    A batch exceeds its size by under a run.
+    """
     lengths = stops - starts
     ends = np.cumsum(lengths)
     shifts = stops - ends
     row = done = 0
     while done < ends[-1]:
         stop = min(int(np.searchsorted(ends, done + _BATCH)) + 1, len(ends))
-        first = np.repeat(np.arange(row, stop), lengths[row:stop])
-        yield first, np.arange(done, done + len(first)) + shifts.take(first)
-        row, done = stop, done + len(first)
+        rows, second = slice(row, stop), np.arange(done, ends[stop - 1])
+        second += shifts[rows].repeat(lengths[rows])
+        yield rows, lengths[rows], second
+        row, done = stop, done + len(second)

@@ -7,6 +7,7 @@ import numpy as np
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.interface import Values
 from pcfalg.estimators import estimate
+from pcfalg.estimators.normalising import pcf_and_K
 from pcfalg.estimators.pair_sums import stoyan_bandwidth
 from pcfalg.fitting.settings import Settings
 from pcfalg.patterns import PointPattern
@@ -31,11 +32,12 @@ class Contrast:
     def __init__(self, pattern: PointPattern, settings: Settings) -> None:
         self.pattern, self.settings = pattern, settings
         self.r = np.linspace(settings.rmin, settings.rmax, DISTANCES)
-        self.K = estimate.K(pattern, self.r, settings.correction)
-        self.observed, self._unit = self.K, self.poisson(settings.rmax)
-        if settings.summary == "pcf":
+        if settings.summary == "K":
+            self.observed = self.K = estimate.K(pattern, self.r, settings.correction)
+            self._unit = self.poisson(settings.rmax)
+        else:
             bandwidth = stoyan_bandwidth(pattern)
-            self.observed = estimate.pcf(pattern, self.r, settings.correction, bandwidth=bandwidth)
+            self.observed, self.K = pcf_and_K(pattern, self.r, bandwidth, settings.correction)
             self._unit = 1.0
             self._prepare_blur(bandwidth)
         self._powers = self._power(self.observed)

@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 
 from pcfalg.errors import InputError, ModelError
-from pcfalg.evaluation.evaluator import Evaluator
 from pcfalg.fitting.contrast import Contrast
 from pcfalg.fitting.diagnosis import NOT_IDENTIFIED, Finding
 from pcfalg.fitting.settings import Settings, number
@@ -28,6 +27,9 @@ from pcfalg.simulation.scene import Scene
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_shared_K = lru_cache(maxsize=1)(compile_K)
+"""Each worker compiles once for all its replicates; a pickled evaluator would for each batch."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,7 +119,7 @@ class Fit(Settled):
         if not 0 < (level := number(level, "level")) < 1:
             raise InputError(f"level must be between 0 and 1, such as 0.95; got {level:g}.")
         n_sim, draw = replicate_count(n_sim, 2), Sampler(self.model, Scene(self.pattern.window))
-        task = partial(_refit, draw, self._family, compile_K(self._family), self.settings)
+        task = partial(_refit, draw, self._family, self.settings)
         results = run(task, n_sim, rng=rng, workers=workers, description="Bootstrap")
         fits = [values for values in results if values is not None]
         _check_replicates(len(fits), n_sim, level)
@@ -199,13 +201,13 @@ class Fit(Settled):
 
 
 def _refit(
-    draw: Sampler, family: Process, K: Evaluator, settings: Settings, rng: np.random.Generator
+    draw: Sampler, family: Process, settings: Settings, rng: np.random.Generator
 ) -> list[float] | None:
     """The estimates from one simulated pattern, if it can be fitted."""
     if len(pattern := draw(rng)) < 2:
         return None
     try:
-        return list(solve(family, K, Contrast(pattern, settings)).params.values())
+        return list(solve(family, _shared_K(family), Contrast(pattern, settings)).params.values())
     except ModelError:
         return None
 

@@ -2,8 +2,7 @@
 
 import math
 import os
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
@@ -13,13 +12,13 @@ import numpy as np
 from numpy.random import Generator
 
 from pcfalg.errors import InputError
+from pcfalg.patterns.progress import progress, without_progress
 
 Result = TypeVar("Result")
 Seed: TypeAlias = int | Sequence[int] | np.random.SeedSequence | Generator | None
 Workers: TypeAlias = int | Callable[..., Iterable[Any]]
 
 _BATCHES = 64
-_QUIET_SECONDS = 3.0
 
 
 def generator(rng: Seed) -> Generator:
@@ -86,29 +85,21 @@ def _processes(workers: object) -> int:
 def _run_batch(
     task: Callable[[Generator], Result], seeds: list[np.random.SeedSequence]
 ) -> list[Result]:
-    return [task(np.random.default_rng(seed)) for seed in seeds]
+    with without_progress():
+        return [task(np.random.default_rng(seed)) for seed in seeds]
 
 
 def _gather(
     batches: Iterable[list[Result] | Future[list[Result]]], n: int, description: str
 ) -> list[Result]:
-    finished = (batch if isinstance(batch, list) else batch.result() for batch in batches)
-    results = list(_with_progress((x for batch in finished for x in batch), n, description))
+    results: list[Result] = []
+    with progress(n, description, counted=True) as advance:
+        for batch in batches:
+            results += (finished := batch if isinstance(batch, list) else batch.result())
+            advance(len(finished))
     if len(results) != n:
         raise InputError(
             f"workers must return one result for each input, as map does; got {len(results)} of "
             f"{n} replicates."
         )
     return results
-
-
-def _with_progress(results: Iterator[Result], n: int, description: str) -> Iterator[Result]:
-    """Pass the results on, under a bar once the run has proved long."""
-    start = time.monotonic()
-    for done, result in enumerate(results, 1):
-        yield result
-        if done < n and time.monotonic() - start > _QUIET_SECONDS:
-            from tqdm import tqdm
-
-            yield from tqdm(results, desc=description, total=n, initial=done, leave=False)
-            return

@@ -10,6 +10,7 @@ from scipy import integrate
 
 from pcfalg.errors import InputError
 from pcfalg.estimators import estimate
+from pcfalg.estimators.normalising import pcf_and_K
 from pcfalg.estimators.pair_sums import pair_sums
 from pcfalg.patterns import Box, PointPattern
 from pcfalg.reading.reader import read_points
@@ -105,6 +106,19 @@ def test_poisson_values(window):
     assert_allclose(estimate.pcf(pattern, r), 1, atol=0.1)
     assert_allclose(estimate.pcf(pattern, 0, bandwidth=spacing), 1, atol=0.1)
     assert_allclose(estimate.J(pattern, r / 7), 1, atol=0.08)
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(1, 0), (0.1, 0), (0.3, 5e6)])
+def test_the_search_for_g_gives_K_with_its_ties(scale, shift):
+    points, r = np.mgrid[:20, :20].reshape(2, -1).T, scale * np.arange(8.0)
+    pattern = PointPattern(shift + scale * points, Box([shift] * 2, [shift + 20 * scale] * 2))
+    both = pcf_and_K(pattern, r, 0.37 * scale, "translation")
+    assert_allclose(both[1], estimate.K(pattern, r), rtol=1e-12)
+
+
+def test_J_does_not_depend_on_how_far_neighbours_are_sought():
+    pattern, r = uniform(500, SQUARE), np.linspace(0, 0.05, 11)
+    assert [estimate.J(pattern, s) for s in r] == estimate.J(pattern, [*r, 1])[:-1].tolist()
 
 
 def test_J_of_a_lattice():

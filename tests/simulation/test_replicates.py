@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import pcfalg as pa
+from pcfalg.patterns import progress
 from pcfalg.simulation import replicates
 
 SQUARE = pa.Box([0, 0], [1, 1])
@@ -66,9 +67,21 @@ def test_bad_workers(workers):
 
 
 def test_only_a_long_run_shows_a_bar(monkeypatch, capsys):
-    monkeypatch.setattr(replicates, "_QUIET_SECONDS", np.inf)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", np.inf)
     quiet = draws()
     assert capsys.readouterr().err == ""
-    monkeypatch.setattr(replicates, "_QUIET_SECONDS", -1)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", -1)
     assert draws() == quiet
     assert "draws" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["K", "pcf", "J"])
+def test_a_long_estimate_shows_a_bar_unless_it_is_a_replicate(name, monkeypatch, capsys):
+    pattern, estimator = pa.simulate(pa.Poisson(600), SQUARE, rng=1), getattr(pa.estimate, name)
+    quiet = estimator(pattern, 0.02)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", -1)
+    assert estimator(pattern, 0.02) == quiet
+    assert "%" in capsys.readouterr().err
+    replicates.run(lambda rng: estimator(pattern, 0.02), 1, rng=1, workers=1, description="one")
+    assert capsys.readouterr().err == ""
