@@ -1,7 +1,7 @@
 """Normalised Bessel functions in double precision, where SciPy's overflow, cancel or give NaN."""
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from types import ModuleType
 
 import numpy as np
@@ -29,11 +29,20 @@ def rising(x: Values, s: Values) -> Values:
     return x**s * math.exp(rest)
 
 
+@lru_cache(maxsize=64)
+def _taylor(order: float) -> list[float]:
+    """The coefficients of `_series` that matter, in x² / 4(order + 1), from the last."""
+    j = np.arange(1, 19)
+    terms = -np.cumprod(-(order + 1) / (j * (order + j)))
+    return list(terms[abs(terms) > 1e-18][::-1].tolist())
+
+
 def _series(order: float, quarter: Array) -> Array:
     """1 - wave(order, x) for x² / 4 = quarter ≤ order + 1."""
-    total = np.zeros_like(quarter, float)
-    for j in range(18, 0, -1):
-        total = quarter / (j * (order + j)) * (1 - total)
+    total, x = np.zeros_like(quarter, float), quarter / (order + 1)
+    for coefficient in _taylor(float(order)) if total.size else ():
+        total += coefficient
+        total *= x
     return total
 
 
@@ -44,16 +53,15 @@ def wave(order: float, x: Array) -> Array:
     x = np.abs(x)
     if order in (-0.5, 0):
         return scipy_special().j0(x) if order == 0 else np.cos(x)
+    if order in (0.5, 1):
+        x = np.maximum(x, 1e-100)
+        return (np.sin(x) if order == 0.5 else 2 * scipy_special().j1(x)) / x
     if order > 150:
         return _wave_of_large_order(order, x)
     near = x * x <= 4 * (order + 1)
     values, far = np.empty(np.shape(x)), x[~near]
     values[near] = 1 - _series(order, x[near] ** 2 / 4)
-    if order == 0.5:
-        values[~near] = np.sin(far) / far
-    elif order == 1:
-        values[~near] = 2 * scipy_special().j1(far) / far
-    elif order == 1.5:
+    if order == 1.5:
         values[~near] = 3 * (np.sin(far) / far - np.cos(far)) / far**2
     else:
         values[~near] = _front(order, far) * scipy_special().jv(order, far)
@@ -94,7 +102,7 @@ def damped_wave(order: float, x: Array) -> Array:
 
 
 @cache
-def _asymptotic(order: float) -> Array:
+def hankel_series(order: float) -> Array:
     """The coefficients of x**(-order - 1/2 - j) in `hankel`. They end for odd 2·order."""
     j = np.arange(1, 1 + (int(order + 0.5) if order % 1 else 24))
     front = math.gamma(order + 1) * 2**order * math.sqrt(2 / math.pi) * (-1j) ** (order + 0.5)
@@ -116,7 +124,7 @@ def _mended(order: float, x: Array, values: Array) -> Array:
 
 def hankel(order: float, x: Array) -> Array:
     """The slowly varying amplitude a for which wave(order, x) = Re(a exp(ix))."""
-    coefficients, inverse = _asymptotic(order), 1 / x
+    coefficients, inverse = hankel_series(order), 1 / x
     series, near = polyval(inverse, coefficients[:4]) + 0 * x, np.abs(x) < 1e5 * (1 + order**2)
     series[near] = polyval(inverse[near], coefficients)
     return _mended(order, x, series * x ** (-order - 0.5))
@@ -124,14 +132,15 @@ def hankel(order: float, x: Array) -> Array:
 
 def hankel_outer(order: float, r: Array, k: Array) -> Array:
     """`hankel` at every product of an r and an ascending k: its series is a matrix product."""
-    coefficients = _asymptotic(order)
+    coefficients = hankel_series(order)
     powers = -order - 0.5 - np.arange(len(coefficients))
-    columns = (k / k[0]) ** powers[:, None] * coefficients[:, None]
+    columns = np.vander(k[0] / k, len(powers), True).T * (k / k[0]) ** powers[0]
+    columns = np.ascontiguousarray(columns) * coefficients[:, None]
     smallest = 1e-6 if order % 1 == 0 else 0  # keeps the rows that will be mended from overflowing
     values = np.maximum(r * k[0], smallest)[:, None] ** powers @ columns.view(float)
     values, x = values.view(complex), np.outer(r, k)
-    tiny = r * k[0] < smallest
-    values[tiny] = hankel(order, x[tiny])
+    if (tiny := r * k[0] < smallest).any():
+        values[tiny] = hankel(order, x[tiny])
     return _mended(order, x, values)
 
 

@@ -6,14 +6,36 @@ matters near r = -ω, where the function has a kink, and the nearer r is, the fu
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from pcfalg.arithmetic.bessel import hankel_series
+from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.arithmetic.window import window
 from pcfalg.inversion.base import Edged, Estimate, OnShell, Radial, Transform
-from pcfalg.inversion.grid import FourierGrid
-from pcfalg.inversion.waves import Basis, Key, Waves
+from pcfalg.inversion.grid import FourierGrid, Samples
+from pcfalg.inversion.sweeps import FEW, WIDTH, Sweep, swept
+from pcfalg.inversion.waves import Basis, Waves
+
+_POWERS = 10
+"""The number of terms of Hankel's series that a sweep may use."""
+
+
+class _Beats(NamedTuple):
+    """Pairs of a wave and a distance, in the order of the waves."""
+
+    wave: Array
+    place: Array
+    """The index of the distance."""
+    r: Array
+    beat: Array
+    at_kink: Array
+
+    def only(self, pairs: Array) -> "_Beats":
+        return _Beats(*(x[pairs] for x in self))
 
 
 class KinkWaves:
@@ -36,8 +58,9 @@ class KinkWaves:
         self.transform, self.grid, self.split, self.share = transform, grid, split, share
         self.xp, self.cut = grid.xp, window(grid.xp)
         self.scale, self.cap, self.near = scale, cap, near
+        self.ulps = 32 + transform.ulps
         self.floor = 1.25 * self.cut.start / scale
-        self._cover(scale / (1e6 if self.xp.digits <= 16 else 2))
+        self._cover(scale / (1e5 if self.xp.digits <= 16 else 2))
 
     def _waves(self, k: Array) -> Waves:
         edges = sorted({edge for factor in self.split.values() for edge in factor.edges})
@@ -49,22 +72,28 @@ class KinkWaves:
     def _cover(self, slowest: float) -> None:
         """Sample the waves far enough for beats down to `slowest`."""
         grid, self.slowest = self.grid, slowest
-        self.k = grid.nodes(
-            grid.index(self.floor), grid.index(min(self.cap, grid.reach / slowest)) + 2
-        )
+        self.first = grid.index(self.floor)
+        self.k = grid.nodes(self.first, grid.index(min(self.cap, grid.reach / slowest)) + 2)
         whole, steps = self._waves(self.k), self.k**grid.dim * grid.step
-        self.basis = whole.basis
-        self.terms = {key: x * steps for key, x in whole.terms.items()}
+        self.basis, self.still = whole.basis, self.xp.real(whole.still() + 0 * steps) * steps
+        self.keys = [key for key in whole.terms if whole.basis.frequency(key)]
+        self.frequencies = self.xp.array([whole.basis.frequency(key) for key in self.keys])
+        self.terms = np.array([whole.terms[key] for key in self.keys]).reshape(-1, len(steps))
+        self.terms = self.terms * steps
 
-    def _beats(self, key: Key, r: Array, order: float) -> tuple[Array, Array]:
-        """Those of one wave, and where r is at its kink. A ball is closed: so at a jump a density
-        has the value just inside, and a mass that just outside."""
-        beats = r + self.basis.frequency(key)
-        at_kink = (beats == 0) & (r > 0)
-        if (close := (abs(beats) < r * 1e-4) & ~at_kink).any():
-            beats[close] += self.basis.rounding(key)
+    def _beats(self, waves: slice, r: Array, order: float) -> _Beats:
+        """Those that matter. A ball is closed: so at a jump a density has the value just inside,
+        and a mass that just outside."""
+        beats = self.frequencies[waves, None] + r
+        wave, place = np.nonzero(abs(beats) < self.near)
+        beat, wave, r = beats[wave, place], wave + waves.start, r[place]
+        at_kink = beat == 0
+        close = (abs(beat) < r * 1e-4) & ~at_kink
+        for number in set(wave[close].tolist()):
+            beat[close & (wave == number)] += self.basis.rounding(self.keys[number])
         side = 1 if order == self.grid.dim / 2 else -1
-        return np.where(at_kink, side * self.scale * max(self.xp.eps**2, 1e-60), beats), at_kink
+        beat[at_kink] = side * self.scale * max(self.xp.eps**2, 1e-60)
+        return _Beats(wave, place, r, beat, at_kink)
 
     def _at_kink(self, terms: Array, r: Array, order: float) -> tuple[Real, Real]:
         """What a wave adds beyond the last node, and a bound on that, from the power of k that it
@@ -81,48 +110,140 @@ class KinkWaves:
         return 0, abs(last) * self.grid.density * 1e3**-power / -power
 
     def __call__(self, r: Array, order: float) -> Estimate:
-        xp, grid = self.xp, self.grid
-        if not self.terms:  # a smooth factor has died out before the waves begin
-            return Estimate(r * 0, r * 0)
-        beats = np.concatenate([abs(self._beats(key, r, order)[0]) for key in self.terms])
-        if (slowest := float(beats[beats > 0].min(initial=xp.inf))) < self.slowest:
-            self._cover(max(slowest, self.scale * 1e-60))
-        value, size, beyond, stride = r * 0, r * 0, r * 0, grid.density // 2
-        for key, terms in self.terms.items():
-            (beat, at_kink), sizes = self._beats(key, r, order), abs(terms)
-            if self.cap == math.inf and at_kink.any() and sizes[-1] > grid.negligible / 10:
-                rest, doubt = self._at_kink(terms, r[at_kink], order)
-                value[at_kink] += rest
-                beyond[at_kink] += doubt
-            chosen = np.flatnonzero((abs(beat) < self.near) & ((beat != 0) | (self.cap < math.inf)))
-            alive = np.flatnonzero(~(sizes <= grid.negligible / 10))
-            if not len(alive) or not len(chosen):
-                continue
-            limits = grid.reach / np.maximum(abs(beat[chosen]).astype(float), 1e-300)
-            ends = np.searchsorted(self.k.astype(float), limits)
-            ends = np.minimum(-(-ends // stride) * stride, alive[-1] + 1)
-            for end in np.unique(ends[ends > alive[0]]):
-                rows, span = chosen[ends == end], slice(alive[0], end)
-                for block in np.array_split(rows, 1 + len(rows) * end // 30_000):
-                    phase = np.outer(beat[block], self.k[span])
-                    damped = _amplitude(xp, order, r[block], self.k[span]) * terms[span]
-                    damped *= self.cut(abs(phase) / grid.refinement)
-                    value[block] += xp.real(damped * xp.exp(phase * xp.i)).sum(1)
-                    size[block] += abs(damped).sum(1)
-        error = size * (32 + self.transform.ulps) * xp.eps + beyond
-        if self.cap == math.inf and (origin := r == 0).any():
-            level, doubt = grid.at_origin(self._level, self.transform.lengths, self.floor)
-            value[origin] += level
-            error[origin] += doubt
+        while slowest := self._uncovered(r, order):
+            self._cover(slowest)
+        value, error = self._without_beats(r, order)
+        for waves in self._batches(r):
+            beats = self._beats(waves, r, order)
+            more, doubt = self._with_beats(beats, order)
+            np.add.at(value, beats.place, more)
+            np.add.at(error, beats.place, doubt)
         return Estimate(value, error)
+
+    def _batches(self, r: Array) -> list[slice]:
+        """Slices of the waves that are small enough for memory."""
+        count = max(2**18 // max(len(r), 2 * len(self.k)), 1)
+        return [slice(start, start + count) for start in range(0, len(self.keys), count)]
+
+    def _uncovered(self, r: Array, order: float) -> float:
+        """How far `_cover` must go for these distances; 0 if it has."""
+        if self.grid.reach / self.slowest >= self.cap:
+            return 0
+        beats = [r, *(abs(self._beats(waves, r, order).beat) for waves in self._batches(r))]
+        slowest = min(float(x[x > 0].min(initial=self.xp.inf)) for x in beats)
+        if max(slowest, least := self.scale * 1e-60) >= self.slowest:
+            return 0
+        return max(slowest / (100 if self.xp is DOUBLE else 1), least)
+
+    def _without_beats(self, r: Array, order: float) -> Estimate:
+        """The part that does not oscillate. Its kink is at 0."""
+        grid, value, error = self.grid, r * 0, r * 0
+        origin = (r == 0) & (self.cap == math.inf)
+        if origin.any():
+            value[origin], error[origin] = grid.at_origin(
+                self._level, self.transform.lengths, self.floor
+            )
+        alive = np.flatnonzero(~(abs(self.still) <= grid.negligible / 10))
+        if len(alive) and (here := (r < self.near) & ~origin).any():
+            nearest = max(float(r[here].min()), grid.reach / float(self.k[-1]))
+            terms = self.still[: min(alive[-1], grid.index(grid.reach / nearest) - self.first) + 3]
+            if nearest < grid.reach / self.floor:
+                samples = Samples(self.first, terms, True, abs(terms).sum())
+                value[here], error[here] = swept(grid, samples, r[here], order, self.ulps)
+        return Estimate(value, error)
+
+    def _with_beats(self, beats: _Beats, order: float) -> Estimate:
+        """What each wave adds at each of its distances."""
+        value, error, left = beats.r * 0, beats.r * 0, np.ones(len(beats.r), bool)
+        if not len(left):
+            return Estimate(value, error)
+        first, terms = beats.wave[0], self.terms[beats.wave[0] : beats.wave[-1] + 1]
+        beats = beats._replace(wave=beats.wave - first)
+        alive = ~(abs(terms) <= self.grid.negligible / 10)
+        starts, ends = alive.argmax(1), (len(self.k) - alive[:, ::-1].argmax(1)) * alive.any(1)
+        left = ends[beats.wave] > 0
+        if self.cap == math.inf:
+            for pair in np.flatnonzero(beats.at_kink & alive[beats.wave, -1]):
+                wave, r = beats.wave[pair], beats.r[pair : pair + 1]
+                value[pair], error[pair] = self._at_kink(terms[wave], r, order)
+        if self.xp is DOUBLE and np.count_nonzero(left) > FEW:
+            pairs = np.flatnonzero(left & (abs(beats.beat) > 1e-8 * self.scale))
+            done, found = self._swept(terms[:, : ends.max()], beats.only(pairs), order)
+            value[pairs[done]], error[pairs[done]], left[pairs[done]] = *found, False
+        pairs, stride = np.flatnonzero(left), self.grid.density
+        limits = self.grid.reach / np.maximum(abs(beats.beat[pairs]).astype(float), 1e-300)
+        stops = np.minimum(np.searchsorted(self.k.astype(float), limits), ends[beats.wave[pairs]])
+        # Sums of like length go together, unless each term costs more than a call does.
+        lengths = (
+            np.ceil(np.log2(stops / stride + 1)) if self.xp is DOUBLE else np.arange(len(pairs))
+        )
+        for length in np.unique(lengths):
+            rows, stop = pairs[lengths == length], stops[lengths == length].max()
+            if (start := starts[beats.wave[rows]].min()) < stop:
+                for block in np.array_split(rows, min(len(rows), 1 + len(rows) * stop // 30_000)):
+                    more, doubt = self._summed(terms, slice(start, stop), beats.only(block), order)
+                    value[block] += more
+                    error[block] += doubt
+        return Estimate(value, error)
+
+    def _summed(self, terms: Array, span: slice, beats: _Beats, order: float) -> Estimate:
+        """The rule, term by term."""
+        xp, phase = self.xp, np.outer(beats.beat, self.k[span])
+        damped = _amplitude(xp, order, beats.r, self.k[span]) * terms[beats.wave, span]
+        damped *= self.cut(abs(phase) / self.grid.refinement)
+        value = xp.real(damped * xp.exp(phase * xp.i)).sum(1)
+        return Estimate(value, abs(damped).sum(1) * self.ulps * xp.eps)
+
+    def _swept(self, terms: Array, beats: _Beats, order: float) -> tuple[Array, Estimate]:
+        """Where Hankel's series holds, each power of kr in it is one sweep over the beats.
+
+        Gives the indices of those beats, and their values.
+        """
+        grid, wave, speed = self.grid, beats.wave, abs(beats.beat)
+        count = grid.index(grid.reach / speed.min(initial=self.scale)) + 2 - self.first
+        terms, (series, remainder) = terms[:, :count], _series(order)
+        powers = order + 0.5 + np.arange(len(series) + 1)
+        falls = np.exp(np.outer(-powers / grid.density, np.arange(terms.shape[1])))
+        sizes, factors = abs(terms), np.exp(np.outer(np.log(beats.r * self.k[0]), -powers))
+        bounds = (sizes @ falls.T)[wave] * factors * np.append(abs(series), remainder)
+        noise = bounds[:, :-1].sum(1) * (self.ulps * DOUBLE.eps)
+        # A plain sum has the noise of only those terms that its window lets through.
+        passed = np.searchsorted(self.k[: terms.shape[1] - 1], grid.reach / speed)
+        plain = (sizes * falls[0]).cumsum(1)[wave, passed] * factors[:, 0] * abs(series[0])
+        small, error = grid.goal / 300, noise + bounds[:, -1]
+        done = np.flatnonzero(error < 10 * small + plain * (3 * self.ulps * DOUBLE.eps))
+        if len(done) <= FEW:
+            return done[:0], Estimate(np.empty(0), np.empty(0))
+        wave, bounds, factors, backwards = wave[done], bounds[done], factors[done], beats.beat < 0
+        sweep = Sweep(grid, self.first, terms.shape[1], speed[done])
+        around, error = np.zeros((len(done), WIDTH)), error[done]
+        for j, coefficient in enumerate(series):
+            needed = np.zeros(len(terms), bool)
+            needed[wave[bounds[:, j] > small / 3]] = True
+            used = needed[wave]
+            error += bounds[:, j] * ~used
+            if needed.any():
+                rows = terms[needed] * (falls[j] * coefficient)
+                found = sweep.turning(rows, (needed.cumsum() - 1)[wave] * used, backwards[done])
+                around = around + found * (factors[:, j] * used)[:, None]
+        value, doubt = sweep.interpolated(around)
+        return done, Estimate(value, error + doubt)
 
     def _level(self, k: Array) -> Array:
         """The part that does not oscillate. However faint it gets, it is all that counts at r = 0,
         so a low frequency goes in front of k to keep it from being pruned."""
         settled = self.xp.array([min(k[0], self.cut.centre / self.scale)])
-        whole = self._waves(np.concatenate([settled, k]))
-        still = (x[1:] for key, x in whole.terms.items() if whole.basis.frequency(key) == 0)
-        return sum(still, 0 * k)
+        k = np.concatenate([settled, k])
+        return (self._waves(k).still() + 0 * k)[1:]
+
+
+@lru_cache(maxsize=64)
+def _series(order: float) -> tuple[Array, float]:
+    """The first coefficients of Hankel's series, and a c for which c times the next power of x
+    bounds its distance from `_amplitude`: the next term, and the taper."""
+    series = np.append(hankel_series(order), np.zeros(_POWERS + 1))
+    taper = 22 * (order + 2) * abs(series[:_POWERS]).sum() if order >= 0 else 0
+    return series[:_POWERS], abs(series[_POWERS]) + taper
 
 
 def _amplitude(xp: Numeric, order: float, r: Array, k: Array) -> Array:

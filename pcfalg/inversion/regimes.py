@@ -10,9 +10,9 @@ from functools import partial
 from pcfalg.arithmetic.interface import Array, Real
 from pcfalg.arithmetic.window import window
 from pcfalg.inversion.base import Estimate, Function, Radial, Transform, converge, total
-from pcfalg.inversion.filter import filtered
-from pcfalg.inversion.grid import FourierGrid, grid_for
+from pcfalg.inversion.grid import FourierGrid, Samples, grid_for
 from pcfalg.inversion.kinks import KinkWaves
+from pcfalg.inversion.sweeps import swept
 
 
 class Regimes:
@@ -28,6 +28,7 @@ class Regimes:
                 largest = self.scales[number]
             self.groups[-1].append(number)
         self._inverses: dict[tuple[int, int], Function] = {}
+        self._sampled: dict[int, list[tuple[FourierGrid, Samples]]] = {}
 
     def __call__(self, r: Array) -> Estimate:
         # Where the last regime's amplitudes are known to be smooth, one pass of it is enough.
@@ -58,7 +59,8 @@ class Regimes:
             cap = cut.end / float(scales[n])
         grid = grid_for(transform.xp, transform.dim, refinement, self.goal)
         if n == 0:
-            return self._lowest(transform, resolution, grid, share, cap, 16 * reach)
+            parts = self._lowest(transform, resolution, grid, share, cap, 16 * reach)
+            return lambda r: total(swept(*x, r, self.order, transform.ulps) for x in parts)
         split = {number: edged[number] for group in groups[:n] for number in group}
         scale = float(scales[n - 1])
         near = 1.25 * scale + 12 * reach if self.tame else math.inf
@@ -72,17 +74,31 @@ class Regimes:
         share: Radial,
         cap: float,
         scale: Real,
-    ) -> Function:
+    ) -> list[tuple[FourierGrid, Samples]]:
         """The first regime. Below k = window.end / scale a coarse grid serves."""
-        cut, lengths = window(transform.xp), transform.lengths
-        coarse = grid_for(transform.xp, transform.dim, 2 * resolution, self.goal)
+        if resolution in self._sampled:
+            return self._sampled[resolution]
+        xp, cut, lengths = transform.xp, window(transform.xp), transform.lengths
+        if resolution == 1 and not transform.by_quadrature:  # the second pass holds its nodes
+            finer = grid_for(xp, transform.dim, 2 * fine.refinement, self.goal)
+            low, high = self._sampled[2] = self._lowest(transform, 2, finer, share, cap, scale)
+            return [_thinned(*low, True), _thinned(*high, False)]
+        coarse = grid_for(xp, transform.dim, 2 * resolution, self.goal)
 
         def part(k: Array) -> Array:
             return transform.radial(k) * share(k)
 
-        low = coarse.sample(lambda k: part(k) * cut(k * scale), lengths, cut.end / scale)
-        high = fine.sample(lambda k: part(k) * cut.rest(k * scale), lengths, cap, cut.start / scale)
-        return lambda r: total(
-            filtered(grid, samples, r, self.order, transform.ulps)
-            for grid, samples in ((coarse, low), (fine, high))
+        below = coarse.sample(lambda k: part(k) * cut(k * scale), lengths, cut.end / scale)
+        above = fine.sample(
+            lambda k: part(k) * cut.rest(k * scale), (1 / cap, lengths[1]), cap, cut.start / scale
         )
+        return [(coarse, below), (fine, above)]
+
+
+def _thinned(grid: FourierGrid, samples: Samples, tail: bool) -> tuple[FourierGrid, Samples]:
+    """The rule on every other node. With a `tail`, the first term holds all those before it."""
+    xp, terms = grid.xp, samples.terms[samples.first % 2 :: 2] * 2
+    if tail:
+        terms[0] /= 1 + xp.exp(xp.number(-grid.dim) / grid.density)
+    thinner = grid_for(xp, grid.dim, grid.refinement // 2, grid.goal)
+    return thinner, samples._replace(first=(samples.first + 1) // 2, terms=terms)

@@ -7,6 +7,7 @@ products and quotients of such transforms are again sums of waves, at the sums o
 import operator
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Basis:
         return Waves(self, terms)
 
     def frequency(self, key: Key) -> Real:
-        return sum(n * edge for n, edge in zip(key, self.edges, strict=True))
+        return sum(map(operator.mul, key, self.edges))
 
     def rounding(self, key: Key) -> Real:
         """What floats lose of a frequency, which counts beside a pole."""
@@ -59,12 +60,25 @@ class Waves:
     def __init__(self, basis: Basis, terms: dict[Key, Values]) -> None:
         self.basis, self.terms = basis, terms
 
-    def _shares(self) -> dict[Key, float]:
+    @cached_property
+    def _sizes(self) -> Array:
+        """Some moduli of each wave, in a row."""
+        start, amplitudes = self.basis.settled, self.terms.values()
+        rows = [x[start::16] for x in amplitudes if getattr(x, "ndim", 0)]
+        if len(rows) < len(amplitudes):  # some are numbers
+            blank = np.zeros(len(rows[0]) if rows else 1)
+            rows = [x[start::16] if np.ndim(x) else blank + x for x in amplitudes]
+        return np.abs(np.array(rows, ndmin=2))
+
+    @cached_property
+    def shares(self) -> dict[Key, float]:
         """The largest share that each wave has in the whole."""
-        start = self.basis.settled
-        sizes = {key: abs(x[start::16] if np.ndim(x) else x) for key, x in self.terms.items()}
-        whole = sum(sizes.values()) + 1e-300
-        return {key: float(np.max(size / whole)) for key, size in sizes.items()}
+        shares = (self._sizes / (self._sizes.sum(0) + 1e-300)).max(1, initial=0).astype(float)
+        return dict(zip(self.terms, shares.tolist(), strict=False))
+
+    def still(self) -> Values:
+        """The part that does not oscillate."""
+        return sum(x for key, x in self.terms.items() if not self.basis.frequency(key))
 
     def __add__(self, other: "Waves | Array | Real") -> "Waves":
         terms = dict(self.terms)
@@ -77,11 +91,15 @@ class Waves:
     def __mul__(self, other: "Waves | Array | Real") -> "Waves":
         if not isinstance(other, Waves):
             return Waves(self.basis, {key: x * other for key, x in self.terms.items()})
+        return self._times(other, self.basis.eps)
+
+    def _times(self, other: "Waves", faint: float) -> "Waves":
+        """The product, without the parts whose share in it is below `faint`."""
         terms: dict[Key, Values] = {}
-        right = sorted(other._shares().items(), key=lambda item: -item[1])
-        for a, share in self._shares().items():
+        right = sorted(other.shares.items(), key=lambda item: -item[1])
+        for a, share in self.shares.items():
             for b, other_share in right:
-                if share * other_share < self.basis.eps:
+                if share * other_share < faint:
                     break
                 key, product = tuple(map(operator.add, a, b)), self.terms[a] * other.terms[b]
                 terms[key] = terms[key] + product if key in terms else product
@@ -104,16 +122,17 @@ class Waves:
         """By 1 / (1 - x) = (1 + x)(1 + x²)(1 + x⁴)..., where x is the oscillating part."""
         level = self.terms[self.basis.zero]
         x = Waves(self.basis, {key: a / -level for key, a in self.terms.items() if any(key)})
-        result = x + 1
+        result, eps = x + 1, self.basis.eps
         for _ in range(8):
-            x = x * x
-            shares = (x + 1)._shares()
-            x.terms = {key: a for key, a in x.terms.items() if shares[key] > self.basis.eps}
+            size = float(x._sizes.sum(0).max(initial=0))
+            x = x._times(x, eps / (min(size, 1) ** 2 + 1e-300))  # it is faint beside 1
+            shares = (factor := x + 1).shares
+            x = Waves(self.basis, {key: a for key, a in x.terms.items() if shares[key] > eps})
             if not any(map(any, x.terms)):
                 break
-            result = result * (x + 1)
+            result = result * factor
         else:
-            if max(share for key, share in shares.items() if any(key)) ** 2 > 100 * self.basis.eps:
+            if max(share for key, share in shares.items() if any(key)) ** 2 > 100 * eps:
                 raise AccuracyError(
                     "On the line, kernels.Sphere puts pairs on a lattice, and so near criticality "
                     "too many of its points matter. Lower the branching mean, or blur the step."

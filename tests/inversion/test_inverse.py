@@ -127,3 +127,25 @@ def test_each_point_gets_the_resolution_that_it_needs():
     assert finest == {0: 2, 0.1: 16}
     with pytest.raises(AccuracyError, match="finest resolution"):
         converge(compute, np.array([0.99]), 1e-7)
+
+
+@pytest.mark.parametrize("ball", [False, True])
+def test_many_distances_around_a_jump_and_a_kink(ball):
+    beside = np.geomspace(1e-12, 0.9, 40)
+    r = np.concatenate([np.linspace(0, 3, 61), *(x + y * beside for x in (1, 2) for y in (-1, 1))])
+    inner = np.minimum(r, 2)
+    lens = 3 * (4 + inner) * (2 - inner) ** 2 / (64 * np.pi)
+    if ball:
+        lens = 3 * (32 - 18 * inner + inner**3) / (128 * np.pi) * (2 / np.maximum(r, 2)) ** 3
+    check(Inverse(OfBall(lambda f: f * f, 3), 1e-11, ball), r, lens)
+    for dim, volume in ((1, 2), (2, np.pi), (4, np.pi**2 / 2)):
+        right = np.maximum(r, 1) ** -dim if ball else r <= 1
+        check(Inverse(OfBall(lambda f: f, dim), 1e-11, ball), r, right / volume)
+
+
+@pytest.mark.parametrize("dim", [2, 4, 9])
+def test_sweeps_agree_with_plain_sums(dim):
+    r = np.concatenate([np.linspace(0, 5, 41), np.geomspace(1e-9, 1e4, 14), [2 - 1e-7, 3 + 1e-5]])
+    inverse = Inverse(OfBall(lambda f: f * f * (1 / (1 - f * 0.9)), dim), 1e-11)
+    with np.errstate(all="ignore"):
+        check(inverse, r, np.concatenate([inverse(x[None]).value for x in r]))
