@@ -17,6 +17,8 @@ Pair: TypeAlias = tuple[int, int]
 _BIRTHS_AT_ONCE = 4
 """A stay is drawn in pieces of at most this many offspring on average, which bounds the memory."""
 _LONGEST_PIECE = 2**32
+_BRIEF = 0.6
+"""The retention up to which stays are so short that single steps are quicker."""
 
 
 class Rung(NamedTuple):
@@ -91,7 +93,9 @@ class Branching(Step):
         births = self._fertility.sum(axis=1)
         pieces = _BIRTHS_AT_ONCE / np.maximum(births, _BIRTHS_AT_ONCE / _LONGEST_PIECE)
         # A point that gives birth in most steps has none to skip.
-        self._limits = np.where((self._retention > 0) & (births < 1), pieces, 0).astype(np.intp)
+        self._limits = np.where((self._retention > _BRIEF) & (births < 1), pieces, 0).astype(
+            np.intp
+        )
         self.lingers = bool(self._limits.any())
 
     def pace(self, n: float) -> float:
