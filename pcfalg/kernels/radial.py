@@ -1,21 +1,23 @@
 """The user's own isotropic density."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import sympy as sp
 
 from pcfalg.algebra.atoms import Edged, Integrated, Reading
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
+from pcfalg.arithmetic.interface import Arithmetic, Array, Numeric, Values
 from pcfalg.errors import AccuracyError, ModelError
 from pcfalg.kernels.base import Kernel
 from pcfalg.kernels.jumps import at_zero, edges_of, in_cases, left_continuous, meant
 from pcfalg.kernels.profile import Case, Profile
+from pcfalg.kernels.scaling import Scaled, scaled_out
 from pcfalg.kernels.shells import Span, moment, spans_of, unevaluated
 from pcfalg.records.conditions import Condition
 from pcfalg.records.lock import SYMPY
@@ -42,12 +44,15 @@ class Radial(Kernel, Edged, Integrated):
     _function: Values
     """The profile, with the right value at each jump."""
     _in_cases: sp.Expr
-    _cases: Values
-    """Pairs of an analytic formula and an indicator; the first indicator that is 1 applies."""
-    _kinks: Values
     _slopes: tuple[sp.Expr, sp.Expr] | None
     """The powers of r that the profile follows near 0 and far out, once it has no parameters."""
+    _shape: "_Shape"
     _numeric: Profile
+    """A twin's profile at scale 1, which all scales share."""
+    _scale: float
+    _stretched: dict[float, float]
+    """The edges at scale 1, and where they lie at this scale."""
+    _last: tuple[Array | None, Array]
 
     def __init__(self, profile: Scalar) -> None:
         profile = scalar(profile, "profile", radial=True)
@@ -56,31 +61,29 @@ class Radial(Kernel, Edged, Integrated):
                 f"profile must be an expression in pa.r, such as exp(-pa.r); got {profile}."
             )
         self._init(profile=profile)
-        function = _as_function(profile)
-        try:
-            whole = in_cases(function := left_continuous(function))
+        with _real(profile):
+            whole = in_cases(function := left_continuous(_as_function(profile)))
             slopes = None if self.free_symbols - {r} else _probe(function)
-        except ModelError:
-            raise
-        except (TypeError, ValueError) as error:  # SymPy's answer to comparing complex numbers
-            raise ModelError(f"profile must be real at every r; got {profile}: {error}") from None
-        folded = sp.piecewise_fold(whole)
-        cases = folded.args if isinstance(folded, sp.Piecewise) else [(folded, True)]
         self._set(
             free_symbols=self.free_symbols - {r},
             _function=function,
             _in_cases=whole,
-            _cases=[(formula, sp.Piecewise((1, where), (0, True))) for formula, where in cases],
-            _kinks=[(sp.re(x), sp.im(x), x.is_Atom) for x in edges_of(whole)],
             _slopes=slopes,
         )
         self._require(*self._rules(sp.S.One)[1:])
 
     def _twin(self, number: Callable[[sp.Expr], Values]) -> Self:
         twin: Self = super()._twin(number)
-        cases = [Case(number(f), number(where), number(at_zero(f))) for f, where in self._cases]
-        edges = [(number(real), number(imaginary), given) for real, imaginary, given in self._kinks]
-        twin._set(_function=number(self._function), _cases=cases, _kinks=edges)
+        scaled, function, cases, kinks = _analysed(self.profile)
+        shape = _Shape(
+            scaled.shape,
+            tuple(map(number, scaled.parameters)),
+            number(scaled.scale),
+            number(function),
+            [Case(*map(number, case)) for case in cases],
+            [_Kink(number(x.real), number(x.imaginary), *x[2:]) for x in kinks],
+        )
+        twin._set(_shape=shape)
         return twin
 
     def _prepare(self, xp: Numeric, dim: int, resolution: int) -> None:
@@ -94,10 +97,14 @@ class Radial(Kernel, Edged, Integrated):
                 f"The profile holds {lacking.func}, which cannot be computed on arrays. "
                 "Write it with elementary functions, or with those of scipy.special."
             )
-        edges = {
-            x if given else meant(x) for x, imaginary, given in self._kinks if imaginary == 0 < x
-        }
-        self._set(_numeric=Profile(self._function, self._cases, sorted(edges), dim, resolution))
+        numeric, scale = _profile(self._shape, dim, resolution), self._shape.scale
+        if not 1e-300 ** (1 / dim) < scale < 1e300 ** (1 / dim):
+            raise AccuracyError(
+                f"The scale of the profile, {scale:g}, is beyond floating point in dimension "
+                f"{dim}. Choose another unit of length."
+            )
+        edges = dict(sorted(self._shape.edges()))
+        self._set(_numeric=numeric, _scale=scale, _stretched=edges, _last=(None, None))
 
     def _rules(self, dim: sp.Expr) -> list[Condition]:
         advice = "Otherwise the profile is not integrable."
@@ -124,7 +131,11 @@ class Radial(Kernel, Edged, Integrated):
 
     def _density(self, xp: Arithmetic, distance: Values, dim: Values) -> Values:
         if not xp.exact:
-            return self._numeric.density(distance)
+            t = distance / self._scale
+            for own, edge in self._stretched.items():  # rounding must not carry t across an edge
+                beyond = np.maximum(t, np.nextafter(own, math.inf))
+                t = np.where(distance <= edge, np.minimum(t, own), beyond)
+            return self._numeric.density(t) / self._scale**dim
         if not self._spans:
             return None
         mass = dim * xp.ball_volume(dim) * self._moment(sp.oo, dim)
@@ -140,7 +151,7 @@ class Radial(Kernel, Edged, Integrated):
 
     def _transform(self, xp: Arithmetic, k: Values, dim: Values) -> Values:
         if not xp.exact:
-            return self._numeric.transform(k)[0]
+            return self._both(k)[0]
         if not self._spans:
             return None
         t = sp.Dummy(positive=True)
@@ -149,22 +160,87 @@ class Radial(Kernel, Edged, Integrated):
         return sp.Add(*parts) / self._moment(sp.oo, dim)
 
     def _drop(self, xp: Numeric, k: Values, dim: Values) -> Values:
-        return self._numeric.transform(k)[1]
+        return self._both(k)[1]
+
+    def _both(self, k: Array) -> Array:
+        known, both = self._last  # read once: another thread may replace it
+        if known is not k:
+            self._set(_last=(k, both := self._numeric.transform(k * self._scale)))
+        return both
 
     def _lengths(self) -> Sequence[Values]:
-        return self._numeric.lengths
+        return [x * self._scale for x in self._numeric.lengths]
 
     def _edges(self) -> Sequence[Values]:
-        return self._numeric.edges
+        return list(self._stretched.values())
 
     def _wave_scale(self) -> Values:
-        return self._numeric.wave_scale
+        return self._numeric.wave_scale * self._scale
 
     def _waves(self, xp: Numeric, k: Values, dim: int) -> Mapping[Values, Values]:
-        return self._numeric.waves(k)
+        return dict(zip([0, *self._edges()], self._numeric.waves(k * self._scale), strict=True))
 
     def _sample(self, rng: np.random.Generator, n: int, dim: int) -> Values:
-        return self._numeric.sample(rng, n)
+        return self._numeric.sample(rng, n) * self._scale
+
+
+class _Kink(NamedTuple):
+    """Where a shape may switch formulas; whether that is free of rounding, and so when scaled."""
+
+    real: Values
+    imaginary: Values
+    given: bool
+    given_when_scaled: bool
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """A profile at scale 1, with numbers. Those that differ only in their scale are equal."""
+
+    formula: sp.Expr
+    parameters: tuple[Values, ...]
+    scale: Values = field(compare=False)
+    function: Values = field(compare=False)
+    cases: Sequence[Case] = field(compare=False)
+    kinks: Sequence[_Kink] = field(compare=False)
+
+    def edges(self) -> Iterator[tuple[float, float]]:
+        """Each edge at scale 1, and at the true scale."""
+        for x, imaginary, given, stays in self.kinks:
+            if imaginary == 0 < x:
+                yield x if given else meant(x), x * self.scale if stays else meant(x * self.scale)
+
+
+@lru_cache(maxsize=64)
+def _profile(shape: _Shape, dim: int, resolution: int) -> Profile:
+    edges = sorted(dict(shape.edges()))
+    return Profile(shape.function, shape.cases, edges, dim, resolution, shape.scale)
+
+
+@lru_cache(maxsize=256)
+def _analysed(profile: sp.Expr) -> tuple[Scaled, sp.Expr, list[Case], list[_Kink]]:
+    """The scale and the shape; the shape with the right value at each jump, its cases and kinks."""
+    with SYMPY, _real(profile):
+        scaled = scaled_out(_as_function(profile))
+        whole = in_cases(function := left_continuous(scaled.shape))
+        folded = sp.piecewise_fold(whole)
+        pairs = folded.args if isinstance(folded, sp.Piecewise) else [(folded, True)]
+        cases = [Case(f, sp.Piecewise((1, where), (0, True)), at_zero(f)) for f, where in pairs]
+        kinks = [
+            _Kink(sp.re(x), sp.im(x), x.is_Atom, (x * scaled.scale).is_Atom)
+            for x in edges_of(whole)
+        ]
+    return scaled, function, cases, kinks
+
+
+@contextmanager
+def _real(profile: sp.Expr) -> Iterator[None]:
+    try:
+        yield
+    except ModelError:
+        raise
+    except (TypeError, ValueError) as error:  # SymPy's answer to comparing complex numbers
+        raise ModelError(f"profile must be real at every r; got {profile}: {error}") from None
 
 
 def _as_function(profile: sp.Expr) -> sp.Expr:
