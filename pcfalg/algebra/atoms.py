@@ -31,6 +31,8 @@ class Family(Notation):
 
     _smooth = False
     """Whether the transform is analytic and at most 1 in modulus where |arg k| < π/4."""
+    _elementwise = False
+    """Whether the transform, the drop and the lengths take columns of values for the fields."""
     _noisy = False
     """Whether the transform is only right to the last place of its peak."""
     _ulps = 1
@@ -176,8 +178,12 @@ class Directed:
     def _transform_at(self, xp: Arithmetic, k: Sequence[Values]) -> Values | None:
         return None
 
-    def _drop_at(self, xp: Numeric, k: Sequence[Values]) -> Values:
-        return 1 - cast(Values, self._transform_at(xp, k))
+    def _along(
+        self, xp: Numeric, vector: Sequence[Values], stretch: Values, drop: bool
+    ) -> tuple[Values, Values]:
+        """The transform at `stretch` times a vector, and its drop if that is wanted."""
+        value = cast(Values, self._transform_at(xp, [x * stretch for x in vector]))
+        return value, 1 - value if drop else None
 
     def _geometry(self) -> tuple[Values | None, Values | None]:
         """The covariance matrix unless it is spherical, and the drift if there is one."""
@@ -211,6 +217,7 @@ class Atom(Measure):
     even: bool
     isotropic: bool
     smooth: bool
+    elementwise: bool
     stable: bool
     edged: bool
     banded: bool
@@ -229,6 +236,7 @@ class Atom(Measure):
             isotropic=not directed or self.kernel._isotropic,
             dim=self.kernel._dim if directed else None,
             smooth=kernel._smooth,
+            elementwise=kernel._elementwise,
             stable=not isinstance(kernel, Closed) or kernel._stable,
             edged=isinstance(kernel, Edged),
             noisy=kernel._noisy,
@@ -291,9 +299,11 @@ class Atom(Measure):
             return self.kernel._transform_at(xp, self._turned(k))
         return self.transform(xp, xp.sqrt(sum(c**2 for c in k)), len(k))
 
-    def drop_at(self, xp: Numeric, k: Sequence[Values]) -> Values:
+    def along(
+        self, xp: Numeric, vector: Sequence[Values], stretch: Values, drop: bool
+    ) -> tuple[Values, Values]:
         """For a kernel that is not isotropic."""
-        return self.kernel._drop_at(xp, self._turned(k))
+        return self.kernel._along(xp, self._turned(vector), stretch, drop)
 
     def _turned(self, vector: Sequence[Values]) -> Sequence[Values]:
         return [-c for c in vector] if self.mirrored else vector

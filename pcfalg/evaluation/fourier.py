@@ -12,16 +12,21 @@ from pcfalg.algebra.expectation import Expectation
 from pcfalg.algebra.forms import Entry, Form, Table
 from pcfalg.algebra.geometric import Geometric
 from pcfalg.algebra.ring import Alias, Combination, Convolution, Delta, Measure, operands
+from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.duals import BROAD, plain
 from pcfalg.arithmetic.interface import Array, Real, Values
 from pcfalg.errors import AccuracyError
 from pcfalg.evaluation import operations, stacks
 from pcfalg.evaluation.operations import Binding, Bound, Operation, Pair, Reader, Site, always
 from pcfalg.inversion.base import TOO_HARD, Anisotropic, Edged, Transform
+from pcfalg.inversion.spheres import chunks
 from pcfalg.inversion.waves import Waves
 from pcfalg.laws.quadrature import LawRule
 from pcfalg.records.graph import postorder
 from pcfalg.tape.tape import Scalars, Tape
+
+_LIGHT = 1e-6
+"""The share of a mark below which its kernels have no say in the lengths."""
 
 
 class FourierFormula:
@@ -44,7 +49,7 @@ class FourierFormula:
         self.by_quadrature = random or any(kernel.by_quadrature for kernel in kernels)
         self.banded = any(kernel.banded for kernel in kernels)
         self.edged = any(kernel.edged for kernel in kernels)
-        self.smooth = not random and all(kernel.smooth for kernel in kernels)
+        self.smooth = all(kernel.smooth for kernel in kernels)
 
 
 class FourierTransform(Transform):
@@ -63,7 +68,8 @@ class FourierTransform(Transform):
         self._kernels = binding.kernels + binding.random_kernels
         self._finer: dict[int, FourierTransform] = {}
         self.ulps, self.unit = binding.ulps, 1.0
-        found = [x for kernel in self._kernels for x in kernel.lengths()] or [1]
+        found = [x for kernel in self._kernels for x in kernel.lengths()]
+        found = found + binding.random_lengths or [1]
         if self.xp is BROAD:
             found = [
                 y
@@ -122,16 +128,13 @@ class FourierTransform(Transform):
         here, origin = self._reader(k), self._reader(0 * k[:1])
         return abs(self._read(lambda x, drop: (origin if x.noisy else here)(x, drop)))
 
-    def directed(self, k: Array, vector: Sequence[Array]) -> Array:
+    def directed(self, k: Array, vector: Sequence[Array], stretch: Array | Real = 1) -> Array:
         radial = self._reader(k)
 
         def reader(kernel: Atom, drop: bool) -> Pair:
             if kernel.isotropic:
                 return radial(kernel, drop)
-            value = kernel.transform_at(self.xp, vector)
-            if drop and k.min() * min(kernel.lengths()) < 0.3:
-                return value, kernel.drop_at(self.xp, vector)
-            return value, 1 - value if drop else None
+            return kernel.along(self.xp, vector, stretch, drop)
 
         return self._read(reader)
 
@@ -187,7 +190,10 @@ class FourierTransform(Transform):
 
 
 class _Mean(Operation):
-    """An expectation over a mark: a sum of copies of its body, one for each node of a rule."""
+    """An expectation over a mark: a sum of copies of its body, one for each node of a rule.
+
+    Where the body can take them, one copy serves a column of nodes.
+    """
 
     def __init__(self, node: Expectation, site: Site) -> None:
         self.node, self.site = node, site
@@ -197,32 +203,80 @@ class _Mean(Operation):
         self.rule = LawRule(node.law, site.tape.inputs)
         # A series needs its distance from criticality more exactly than quadrature gives it.
         self.mass = site.tape.add(node.mass()) if site.drop else None
+        self.broad = all(map(_takes_columns, postorder([node.body], operands)))
 
     def bind(self, binding: Binding) -> Bound:
+        scalars = binding.scalars
+        inputs = list(map(scalars, scalars.tape.inputs))
+        marks, chances, _ = self.rule(scalars.xp, inputs, binding.resolution)
+        together = self.broad and scalars.wide is DOUBLE and self._together(binding, marks, chances)
+        size, ulps, step = together or self._one_by_one(binding, marks, chances)
+        if binding.work > 200_000:
+            raise AccuracyError(
+                f"{self.node!r} needs too many quadrature nodes. Give a mark a finite law."
+            )
+        return Bound(size if self.mass is None else scalars.raw(self.mass), ulps + 4, step)
+
+    def _one_by_one(self, binding: Binding, marks: Array, chances: Array) -> Bound:
         scalars, goal, resolution = binding.scalars, binding.goal, binding.resolution
         xp, wide, outer = scalars.xp, scalars.wide, list(map(scalars.raw, self.outer))
-        marks, chances, _ = self.rule(xp, list(map(scalars, scalars.tape.inputs)), resolution)
         bodies = [
             Binding(self.body, Scalars(self.tape, [*outer, mark], xp, wide), goal, resolution)
             for mark in map(wide.number, marks)
         ]
         binding.work += sum(body.work for body in bodies)
-        if binding.work > 200_000:
-            raise AccuracyError(
-                f"{self.node!r} needs too many quadrature nodes. Give a mark a finite law."
-            )
         sizes = [p * body.size for p, body in zip(chances.tolist(), bodies, strict=True)]
         size, weights = operations.shares(xp, sizes, range(len(bodies)))
         for index, weight in weights:
-            kernels = bodies[index].kernels + bodies[index].random_kernels
-            binding.random_kernels += [x for x in kernels if abs(weight) > 1e-6 or x.banded]
+            body, heavy = bodies[index], abs(weight) > _LIGHT
+            kernels = body.kernels + body.random_kernels
+            binding.random_kernels += [x for x in kernels if heavy or x.banded]
+            binding.random_lengths += body.random_lengths if heavy else []
 
         def step(done: list[Pair], reader: Reader) -> Pair:
             parts = ((bodies[index].read(reader), weight) for index, weight in weights)
             return operations.mixed(parts, self.site.drop)
 
-        size = size if self.mass is None else scalars.raw(self.mass)
-        return Bound(size, max(body.ulps for body in bodies) + 4, step)
+        return Bound(size, max(body.ulps for body in bodies), step)
+
+    def _together(self, binding: Binding, marks: Array, chances: Array) -> Bound | None:
+        """None if a part vanishes or overflows for some mark."""
+        outer, spans = list(map(binding.scalars.raw, self.outer)), list(chunks(len(marks), 48))
+        slots, bodies = self.tape.run(DOUBLE, [*outer, marks[:, None]]), []
+        for span in spans:
+            columns = [x[span] if type(x) is np.ndarray and x.ndim else x for x in slots]
+            scalars = Scalars(self.tape, (), BROAD, slots=columns)
+            bodies.append(body := Binding(self.body, scalars, binding.goal, binding.resolution))
+            if not all(always((x.size > 0) & (x.size < math.inf)) for x in body.nodes):
+                return None
+        sizes = [chances[span] * np.ravel(x.size) for span, x in zip(spans, bodies, strict=True)]
+        size = float(sum(x.sum() for x in sizes))
+        weighted = [(body, x / size) for body, x in zip(bodies, sizes, strict=True)]
+        binding.work += len(marks)
+        for body, weights in weighted:
+            for length in (x for kernel in body.kernels for x in kernel.lengths()):
+                if len(heavy := (np.ravel(length) + 0 * weights)[weights > _LIGHT]):
+                    binding.random_lengths += [heavy.min(), heavy.max()]
+
+        def summed(body: Binding, weights: Array, reader: Reader) -> Pair:
+            value, drop = (
+                x if x is None else weights @ x if np.ndim(x) == 2 else weights.sum() * x
+                for x in body.read(reader)
+            )
+            return value, drop
+
+        def step(done: list[Pair], reader: Reader) -> Pair:
+            return operations.mixed(((summed(*x, reader), 1) for x in weighted), self.site.drop)
+
+        return Bound(size, max(body.ulps for body in bodies), step)
+
+
+def _takes_columns(node: Measure) -> bool:
+    if isinstance(node, Atom):
+        return node.elementwise and node.smooth and node.isotropic
+    if isinstance(node, Convolution):
+        return all(power.is_Number for _, power in node.factors)
+    return isinstance(node, Delta | Alias | Combination)
 
 
 _OPERATIONS: dict[type[Measure], Callable[..., Operation]] = {

@@ -51,6 +51,8 @@ class Binding:
         self.kernels: list[Atom] = []
         """The twins of the kernels, apart from those under an expectation."""
         self.random_kernels: list[Atom] = []
+        self.random_lengths: list[float] = []
+        """Those of smooth kernels under an expectation, which need no twin for each mark."""
         self.work = 1
         """The number of bodies of expectations that one reading evaluates."""
         self.nodes: list[Bound] = []

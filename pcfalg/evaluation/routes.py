@@ -184,8 +184,7 @@ class SpectrumRoute(Route):
         else:
             value = xp.real(transform.radial(k)) + 0 * k
             if not transform.isotropic:
-                order = np.argsort(k)
-                value[order] += directions.mean(transform, k[order], 0 * k + goal / 10)
+                value += directions.mean(transform, k, goal / 10)
         if self.critical:
             value = np.where(origin & (value > 0), xp.inf, value)
         ulps = (abs(plain(value)) + 1) * (4 + transform.ulps) + plain(transform.peak(k))

@@ -69,7 +69,7 @@ class Transform(Protocol):
     ulps: float = 1
     """The relative error of the values, in units of the last place."""
     smooth: bool = False
-    """Whether it is analytic and bounded where |arg k| < π/4, so that one pass inverts it."""
+    """Whether it is analytic and bounded where |arg k| < π/4, so that one grid inverts it."""
     isotropic: bool = True
     by_quadrature: bool = False
     """Whether its values depend on the resolution."""
@@ -104,8 +104,8 @@ class Transform(Protocol):
     def anisotropic(self) -> Sequence[Anisotropic]:
         return ()
 
-    def directed(self, k: Array, vector: Sequence[Array]) -> Array:
-        """All terms, at vectors of lengths k that are given by their coordinates."""
+    def directed(self, k: Array, vector: Sequence[Array], stretch: Array | Real = 1) -> Array:
+        """All terms, at vectors of lengths k whose coordinates are `stretch` times `vector`."""
         return self.radial(k)
 
 

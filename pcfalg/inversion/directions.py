@@ -21,27 +21,38 @@ def cutoff(transform: Transform) -> float:
     return math.sqrt(5 * transform.xp.digits + 8 * transform.dim) / float(shortest)
 
 
-def _remainder(transform: Transform, k: Array, directions: list[Array]) -> Array:
-    """The terms that depend on the direction: a row for each k, a column for each direction."""
-    column = k[:, None]
-    whole = transform.directed(column, [column * x for x in directions])
-    return whole - transform.radial(column) + 0 * directions[0]
+def _remainder(transform: Transform, k: Array, radial: Array, directions: list[Array]) -> Array:
+    """The terms beyond the `radial` ones: a row for each direction, a column for each k."""
+    remainder = transform.directed(k, [x[:, None] for x in directions], k) - radial
+    return np.broadcast_to(remainder, (len(directions[0]), len(k)))
 
 
-def mean(transform: Transform, k: Array, slack: Array) -> Array:
-    """The mean over directions of the terms that depend on them, for ascending k, to `slack`."""
-    sphere = SphereMean(transform.xp, transform.dim, transform.anisotropic())
+def _means(transform: Transform, k: Array, slack: Array) -> Array:
+    """`mean`, for k that rise in small steps from where directions hardly differ."""
+    xp = transform.xp
+    radial = np.broadcast_to(transform.radial(k), k.shape)
 
-    def integrand(k: Array, directions: list[Array], weights: Array) -> Array:
-        return transform.xp.real(_remainder(transform, k, directions)) @ weights
+    def integrand(span: slice, directions: list[Array], weights: Array) -> Array:
+        return weights @ xp.real(_remainder(transform, k[span], radial[span], directions))
 
-    spans = chunks(len(k), 32)
-    return np.concatenate([sphere(partial(integrand, k[x]), slack[x], 1024) for x in spans])
+    sphere = SphereMean(xp, transform.dim, transform.anisotropic())
+    return sphere.in_turn(lambda span: partial(integrand, span), slack)
+
+
+def mean(transform: Transform, k: Array, slack: float) -> Array:
+    """The mean over directions of the terms that depend on them, to `slack`."""
+    # At a high k the terms live in a narrow band of directions, which lower k lead the rule to.
+    lowest = 1 / transform.lengths[1]
+    highest = float(k[k < cutoff(transform)].max(initial=lowest))
+    rungs = lowest * 2 ** np.arange(1, math.log2(highest / lowest))
+    whole = np.concatenate([k, transform.xp.array(rungs)])
+    order = np.argsort(whole)
+    return _means(transform, whole[order], 0 * whole + slack)[np.argsort(order)[: len(k)]]
 
 
 def mean_to_invert(transform: Transform, goal: float, k: Array) -> Array:
     """`mean`, as accurately as its inverse needs."""
-    return mean(transform, k, goal / 30 / k**transform.dim)
+    return _means(transform, k, goal / 30 / k**transform.dim)
 
 
 def beats(
@@ -54,7 +65,8 @@ def beats(
     weights: Array,
 ) -> Array:
     """For each lag, the real part of the sum of step × weight × transform × exp(-ik·lag)."""
-    xp, spectrum = transform.xp, (_remainder(transform, k, directions) * weights)[:, :, None]
+    xp, remainder = transform.xp, _remainder(transform, k, transform.radial(k), directions)
+    spectrum = (remainder.T * weights)[:, :, None]
     phases = k[:, None, None] * (lags @ np.array(directions))
     sums = xp.cos(phases) @ xp.real(spectrum)
     if signed:

@@ -1,7 +1,7 @@
 """The inverse of a transform: which method serves which of its terms."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 
@@ -53,7 +53,7 @@ class Inverse:
     def __call__(self, r: Array) -> Estimate:
         found = self._isotropic(r)
         if not self.transform.isotropic:
-            found = total([found, converge(self._anisotropic, r, self.goal, 512)])
+            found = total([found, self._settled(self._anisotropic, r, 512)])
         return total([found, self._bands(r)]) if self._bands else found
 
     def at(self, lags: Array, signed: bool = False) -> Estimate:
@@ -89,22 +89,25 @@ class Inverse:
 
     def _isotropic(self, r: Array) -> Estimate:
         """The terms that have no factor that depends on the direction."""
-        transform = self.transform
-        if transform.smooth:
-            return self._one_pass(transform, transform.radial, r, 1)
-        if self._regimes.groups:
+        if not self.transform.smooth and self._regimes.groups:
             with suppress(TooManyWaves):
                 return self._regimes(r)
-        return converge(self._unsplit, r, self.goal, 256)
+        return self._settled(self._unsplit, r, 256)
+
+    def _settled(self, compute: Callable[[int, Array], Estimate], r: Array, limit: int) -> Estimate:
+        if self.transform.smooth and not self.transform.by_quadrature:
+            return compute(1, r)
+        return converge(compute, r, self.goal, limit)
 
     def _unsplit(self, resolution: int, r: Array) -> Estimate:
         transform = self.transform.refined(resolution)
-        return self._one_pass(transform, transform.radial, r, resolution)
+        return self._one_pass(transform, transform.radial, r, 1 if transform.smooth else resolution)
 
     def _anisotropic(self, resolution: int, r: Array) -> Estimate:
         transform = self.transform.refined(resolution)
         mean = partial(directions.mean_to_invert, transform, self.goal)
-        return self._one_pass(transform, mean, r, resolution, directions.cutoff(transform))
+        refinement = 1 if transform.smooth else resolution
+        return self._one_pass(transform, mean, r, refinement, directions.cutoff(transform))
 
     def _one_pass(
         self, transform: Transform, part: Radial, r: Array, refinement: int, cap: float = math.inf

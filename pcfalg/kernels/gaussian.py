@@ -59,7 +59,7 @@ class Gaussian(Kernel, Closed, Directed, Overlapping):
         even = mean is None or all(x.is_zero for x in mean)
         spherical = cov is None or sp.Matrix(cov) == cov[0][0] * sp.eye(len(cov))
         self._set(_even=even, _smooth=even, _spherical=spherical, _isotropic=even and spherical)
-        self._set(_dim=len(cov or mean or ()) or None)
+        self._set(_dim=len(cov or mean or ()) or None, _elementwise=cov is None)
         self._init(sigma=sigma, cov=cov, mean=mean)
         self._require(*(positive("sigma", sigma) if cov is None else _definite(cov)))
 
@@ -138,16 +138,19 @@ class Gaussian(Kernel, Closed, Directed, Overlapping):
         """The logarithm of the transform, at lengths or at a list of coordinates."""
         if not isinstance(k, list):
             return k * k * (-self._variance / 2) if self._even else self._exponent(xp, [k])
+        return self._decay(k) if self._even else self._decay(k) + self._phase(k) * xp.i
+
+    def _decay(self, k: Sequence[Values]) -> Values:
         cov, size = self._covariance(len(k)), range(len(k))
-        exponent = sum(
+        return sum(
             k[i] * k[j] * (cov[i][j] / (-2 if i == j else -1))
             for i in size
             for j in size[i:]
-            if np.any(cov[i][j] != 0)
+            if i == j or np.ndim(cov[i][j]) or cov[i][j] != 0
         )
-        if self._even:
-            return exponent
-        return exponent + sum(a * m for a, m in zip(k, self.mean, strict=True)) * xp.i
+
+    def _phase(self, k: Sequence[Values]) -> Values:
+        return sum(a * m for a, m in zip(k, self.mean, strict=True))
 
     def _transform(self, xp: Arithmetic, k: Values, dim: Values) -> Values:
         return xp.exp(self._exponent(xp, k))
@@ -158,8 +161,17 @@ class Gaussian(Kernel, Closed, Directed, Overlapping):
     def _transform_at(self, xp: Arithmetic, k: Sequence[Values]) -> Values:
         return self._transform(xp, list(k), len(k))
 
-    def _drop_at(self, xp: Numeric, k: Sequence[Values]) -> Values:
-        return self._drop(xp, list(k), len(k))
+    def _along(
+        self, xp: Numeric, vector: Sequence[Values], stretch: Values, drop: bool
+    ) -> tuple[Values, Values]:
+        decay = self._decay(vector) * (stretch * stretch)
+        size, lost = xp.exp(decay), -xp.expm1(decay) if drop else None
+        if self._even:
+            return size, lost
+        half = self._phase(vector) / 2 * stretch
+        sine = xp.sin(half)
+        turn = (sine - xp.cos(half) * xp.i) * (2 * size * sine)  # size × (1 - exp(i·phase))
+        return size - turn, lost + turn if drop else None
 
     @classmethod
     def _merge(cls, factors: Sequence[Factor[Self]], dim: sp.Expr) -> "Gaussian":

@@ -79,6 +79,7 @@ class Cauchy(Student, Closed):
     """
 
     nu = 0.5
+    _elementwise = True
 
     def __init__(self, scale: Scalar) -> None:
         self._init(scale=scalar(scale, "scale"))

@@ -30,7 +30,7 @@ class VarianceGamma(Kernel, Closed):
 
     scale: Values
     nu: Values
-    _smooth = True
+    _smooth = _elementwise = True
 
     def __init__(self, scale: Scalar, nu: Scalar) -> None:
         self._init(scale=scalar(scale, "scale"), nu=scalar(nu, "nu"))

@@ -50,8 +50,8 @@ class Stretched(Plain):
     def anisotropic(self):
         return [Anisotropic(1, [[1, 0], [0, 4]], None)]
 
-    def directed(self, k, vector):
-        return np.exp(-(vector[0] ** 2 + 4 * vector[1] ** 2) / 2)
+    def directed(self, k, vector, stretch=1):
+        return np.exp(-(vector[0] ** 2 + 4 * vector[1] ** 2) * stretch**2 / 2)
 
 
 def check(function, r, right):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import stats
+from scipy import special, stats
 
 import pcfalg as pa
 from pcfalg import kernels
@@ -92,3 +92,21 @@ def test_closed_forms():
 def test_lags_of_the_wrong_shape():
     with pytest.raises(pa.InputError, match=r"shape \(\.\.\., 2\)"):
         pa.Thomas(25, 4, 0.04).pcf().at([1, 2, 3])
+
+
+@pytest.mark.parametrize("turns", [(0, 0), (1, 1), (1, 2)], ids=["axes", "turned", "askew"])
+def test_two_covariances(turns):
+    """Their convolution is a single normal density, which needs only an arc."""
+    axes = [np.eye(3), *stats.special_ortho_group.rvs(3, 2, random_state=1)]
+    shapes = zip(turns, ([1, 1, 4], [3, 1, 2]), strict=True)
+    covs = [axes[turn] @ np.diag(variances) @ axes[turn].T for turn, variances in shapes]
+    first, second, both = (kernels.Gaussian(cov=x) for x in (*covs, sum(covs)))
+    two, one = (pa.Stationary(1, 30 * x, 3) for x in (first * second, both))
+    assert_close(two.pcf()([0, 1, 4]), one.pcf()([0, 1, 4]))
+    assert_close(two.spectrum()([2, 0.5]), one.spectrum()([2, 0.5]))
+
+
+@pytest.mark.parametrize("k", [30, 300, 1000, 1e5])
+def test_the_spectrum_of_a_needle_at_one_high_frequency(k):
+    spectrum = pa.Stationary(1, kernels.Gaussian(cov=[[1, 0], [0, 1e-6]])).spectrum()
+    assert_close(spectrum(k), 1 + math.exp(-k * k / 2e6) * special.i0e(k * k * (1 - 1e-6) / 4))
