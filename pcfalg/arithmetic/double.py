@@ -77,7 +77,16 @@ class Double:
         return np.where((x > 0.5) & (mirrored < 0.9), 1 - mirrored, direct)
 
     def cap(self, dim: int, height: Values) -> Values:
-        return self.special.betainc((dim + 1) / 2, (dim + 1) / 2, np.clip(height, 0, 1))
+        h, a = np.clip(height, 0, 1), (dim + 1) / 2
+        if dim in (1, 3):
+            return h if dim == 1 else h * h * (3 - 2 * h)
+        if dim != 2 or not np.ndim(h):
+            return self.special.betainc(a, a, h)
+        cosine = 1 - 2 * h
+        share = (np.arccos(cosine) - 2 * cosine * np.sqrt(h * (1 - h))) / math.pi
+        thin = (h > 0) & (h < 0.1)  # there the difference cancels
+        share[thin] = self.special.betainc(a, a, h[thin])
+        return share
 
 
 DOUBLE = Double()

@@ -135,12 +135,20 @@ class RandomTerm:
         for number, edge in enumerate(edges(nodes)):
             outside = edge > r[:, None]
             crossing = np.argmax(outside[:, 1:] != outside[:, :1], axis=1)
-            low, high = nodes[crossing], nodes[crossing + 1]
-            for _ in range(4 * xp.digits):
+            crosses = (outside != outside[:, :1]).any(1)
+            low, high = nodes[crossing], nodes[crossing + crosses]
+            # Most edges are linear in the symbol, so the first two trials lie beside the secant's.
+            rise = np.where(crosses, edge[crossing + 1] - edge[crossing], 1)
+            guess = low + (high - low) * np.where(crosses, (r - edge[crossing]) / rise, 0)
+            trials = [guess + abs(guess) * (side * xp.eps) for side in (-8, 8)]
+            for _ in range(4 * xp.digits + len(trials)):
                 middle = (low + high) / 2
+                if ((middle == low) | (middle == high)).all():
+                    break
+                trial = trials.pop() if trials else middle
+                middle = np.where((low < trial) & (trial < high), trial, middle)
                 same = (edges(middle)[number] > r) == outside[:, 0]
                 low, high = np.where(same, middle, low), np.where(same, high, middle)
-            crosses = (outside != outside[:, :1]).any(1)
             cuts.append(np.where(crosses, low, nodes[len(nodes) // 2]))
         return cuts
 

@@ -7,6 +7,7 @@ waves and the others are sampled as they are. Smooth windows share the frequenci
 import math
 from functools import partial
 
+from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.interface import Array, Real
 from pcfalg.arithmetic.window import window
 from pcfalg.inversion.base import Estimate, Function, Radial, Transform, converge, total
@@ -27,6 +28,8 @@ class Regimes:
                 self.groups.append([])
                 largest = self.scales[number]
             self.groups[-1].append(number)
+        # Floats often settle on a coarser grid, which is worth a try where samples are cheap.
+        self._coarsest = 4 if transform.xp is DOUBLE and not transform.by_quadrature else 8
         self._inverses: dict[tuple[int, int], Function] = {}
         self._sampled: dict[int, list[tuple[FourierGrid, Samples]]] = {}
 
@@ -34,7 +37,10 @@ class Regimes:
         # Where the last regime's amplitudes are known to be smooth, one pass of it is enough.
         sure = [len(self.groups)] if self.tame and not self.transform.by_quadrature else []
         unsure = range(len(self.groups) + 1 - len(sure))
-        settled = converge(lambda m, r: total(self._at(n, m, r) for n in unsure), r, self.goal, 16)
+        limit = 128 // self._coarsest
+        settled = converge(
+            lambda m, r: total(self._at(n, m, r) for n in unsure), r, self.goal, limit
+        )
         return total([settled, *(self._at(n, 1, r) for n in sure)])
 
     def _at(self, n: int, resolution: int, r: Array) -> Estimate:
@@ -55,7 +61,8 @@ class Regimes:
         refinement, cap, reach = 2 * resolution, math.inf, 0.0
         if n < len(groups):  # the next group oscillates, with several harmonics
             reach = float(max(max(edged[number].edges) for number in groups[n]))
-            refinement = 8 * resolution * 2 ** round(math.log2(reach / self.scales[groups[n][-1]]))
+            octaves = round(math.log2(reach / self.scales[groups[n][-1]]))
+            refinement = self._coarsest * resolution * 2**octaves
             cap = cut.end / float(scales[n])
         grid = grid_for(transform.xp, transform.dim, refinement, self.goal)
         if n == 0:
