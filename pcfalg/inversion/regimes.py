@@ -22,14 +22,15 @@ class Regimes:
         self.tame = transform.smooth_but_for_edges()
         self.scales = {number: factor.scale for number, factor in transform.edged().items()}
         self.groups: list[list[int]] = []
+        # Where samples are cheap, a coarse grid is worth a try, and a fine one saves a regime.
+        cheap = transform.xp is DOUBLE and not transform.by_quadrature
+        self._coarsest, likeness = (4, 11) if cheap else (8, 4)
         largest = math.inf
         for number in sorted(self.scales, key=lambda number: -self.scales[number]):
-            if self.scales[number] < largest / 4:
+            if self.scales[number] < largest / likeness:
                 self.groups.append([])
                 largest = self.scales[number]
             self.groups[-1].append(number)
-        # Floats often settle on a coarser grid, which is worth a try where samples are cheap.
-        self._coarsest = 4 if transform.xp is DOUBLE and not transform.by_quadrature else 8
         self._inverses: dict[tuple[int, int], Function] = {}
         self._sampled: dict[int, list[tuple[FourierGrid, Samples]]] = {}
 

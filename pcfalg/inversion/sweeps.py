@@ -71,7 +71,7 @@ class Sweep:
         return np.fft.rfft(terms[..., : self.count], self.size).conj()
 
     def _taps(self, order: float | None) -> Array:
-        return (_remembered if self.size <= 2**15 else _taps)(order, *self._key)
+        return (_remembered if self.size <= 2**16 else _taps)(order, *self._key)
 
 
 def _taps(order: float | None, refinement: int, begin: int, size: int) -> Array:
@@ -84,7 +84,7 @@ def _taps(order: float | None, refinement: int, begin: int, size: int) -> Array:
     return np.fft.rfft(taps)
 
 
-_remembered = lru_cache(maxsize=128)(_taps)
+_remembered = lru_cache(maxsize=96)(_taps)
 
 
 def swept(grid: FourierGrid, samples: Samples, r: Array, order: float, ulps: float) -> Estimate:
