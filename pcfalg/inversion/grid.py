@@ -180,3 +180,12 @@ class FourierGrid:
 
 
 grid_for = lru_cache(maxsize=64)(FourierGrid)
+
+
+def thinned(grid: FourierGrid, samples: Samples, tail: bool) -> tuple[FourierGrid, Samples]:
+    """The rule on every other node. With a `tail`, the first term holds all those before it."""
+    xp, terms = grid.xp, samples.terms[samples.first % 2 :: 2] * 2
+    if tail:
+        terms[0] /= 1 + xp.exp(xp.number(-grid.dim) / grid.density)
+    thinner = grid_for(xp, grid.dim, grid.refinement // 2, grid.goal)
+    return thinner, samples._replace(first=(samples.first + 1) // 2, terms=terms)

@@ -1,7 +1,6 @@
 """The inverse of a transform: which method serves which of its terms."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 
@@ -10,9 +9,9 @@ import numpy as np
 from pcfalg.arithmetic.interface import Array, Real
 from pcfalg.inversion import directions
 from pcfalg.inversion.bands import Bands
-from pcfalg.inversion.base import Estimate, Radial, Transform, converge, total
+from pcfalg.inversion.base import Estimate, Transform, converge, total
 from pcfalg.inversion.filter import filtered
-from pcfalg.inversion.grid import grid_for
+from pcfalg.inversion.grid import FourierGrid, Samples, grid_for, thinned
 from pcfalg.inversion.regimes import Regimes
 from pcfalg.inversion.waves import TooManyWaves
 
@@ -53,7 +52,7 @@ class Inverse:
     def __call__(self, r: Array) -> Estimate:
         found = self._isotropic(r)
         if not self.transform.isotropic:
-            found = total([found, self._settled(self._anisotropic, r, 512)])
+            found = total([found, self._anisotropic(r)])
         return total([found, self._bands(r)]) if self._bands else found
 
     def at(self, lags: Array, signed: bool = False) -> Estimate:
@@ -89,40 +88,61 @@ class Inverse:
 
     def _isotropic(self, r: Array) -> Estimate:
         """The terms that have no factor that depends on the direction."""
-        if not self.transform.smooth and self._regimes.groups:
+        transform = self.transform
+        if not transform.smooth and self._regimes.groups:
             with suppress(TooManyWaves):
                 return self._regimes(r)
-        return self._settled(self._unsplit, r, 256)
+        elif not transform.by_quadrature and (transform.smooth or self._regimes.tame):
+            return self._unsplit(1, r)
+        return converge(self._unsplit, r, self.goal, 256)
 
-    def _settled(self, compute: Callable[[int, Array], Estimate], r: Array, limit: int) -> Estimate:
-        if self.transform.smooth and not self.transform.by_quadrature:
+    def _grid(self, resolution: int) -> FourierGrid:
+        """Of a smooth transform, only its own quadrature needs refining."""
+        transform = self.transform
+        return grid_for(
+            transform.xp, transform.dim, 1 if transform.smooth else resolution, self.goal
+        )
+
+    def _anisotropic(self, r: Array) -> Estimate:
+        """The other terms, which are nil beyond a known frequency."""
+        whole = self.transform
+        known: dict[int, tuple[FourierGrid, Samples]] = {}
+
+        def sampled(resolution: int, r: Array) -> tuple[FourierGrid, Samples]:
+            if resolution == 1 and not (whole.smooth or whole.by_quadrature):
+                known[2] = sampled(2, r)  # the second pass holds the nodes of the first
+                return thinned(*known[2], True)
+            transform, grid = whole.refined(resolution), self._grid(resolution)
+            mean = partial(directions.mean_to_invert, transform, self.goal)
+            cap = min(directions.cutoff(transform), _reach(grid, r))
+            return grid, grid.sample(mean, transform.lengths, cap, 0, _farthest(transform, r))
+
+        def compute(resolution: int, r: Array) -> Estimate:
+            grid, samples = known.get(resolution) or sampled(resolution, r)
+            return filtered(grid, samples, r, self.order, whole.ulps)
+
+        if whole.smooth and not whole.by_quadrature:
             return compute(1, r)
-        return converge(compute, r, self.goal, limit)
+        return converge(compute, r, self.goal, 512)
 
     def _unsplit(self, resolution: int, r: Array) -> Estimate:
-        transform = self.transform.refined(resolution)
-        return self._one_pass(transform, transform.radial, r, 1 if transform.smooth else resolution)
-
-    def _anisotropic(self, resolution: int, r: Array) -> Estimate:
-        transform = self.transform.refined(resolution)
-        mean = partial(directions.mean_to_invert, transform, self.goal)
-        refinement = 1 if transform.smooth else resolution
-        return self._one_pass(transform, mean, r, refinement, directions.cutoff(transform))
-
-    def _one_pass(
-        self, transform: Transform, part: Radial, r: Array, refinement: int, cap: float = math.inf
-    ) -> Estimate:
-        """The inverse of a part of the transform, which is nil beyond `cap`."""
-        grid = grid_for(transform.xp, transform.dim, refinement, self.goal)
-        lengths = transform.lengths
-        nearest, farthest = r[r.argmin()], float(r[r.argmax()]) or lengths[0]
-        if nearest or cap < math.inf:
-            cap = min(cap, 1.5 * grid.reach / float(nearest or 1e-308), 1e308)
-            samples = grid.sample(part, lengths, cap, 0, farthest)
+        transform, grid = self.transform.refined(resolution), self._grid(resolution)
+        part, lengths, farthest = transform.radial, transform.lengths, _farthest(transform, r)
+        if r[r.argmin()]:
+            samples = grid.sample(part, lengths, _reach(grid, r), 0, farthest)
         elif not (samples := grid.sample(part, lengths, 1e3 / lengths[0], 0, farthest)).complete:
             value, error, apart = r * 0, r * 0, r > 0
             value[~apart], error[~apart] = grid.at_origin(part, lengths)
             if apart.any():
-                value[apart], error[apart] = self._one_pass(transform, part, r[apart], refinement)
+                value[apart], error[apart] = self._unsplit(resolution, r[apart])
             return Estimate(value, error)
         return filtered(grid, samples, r, self.order, transform.ulps)
+
+
+def _reach(grid: FourierGrid, r: Array) -> float:
+    """The frequency beyond which the window is 0 at all these distances."""
+    return min(1.5 * grid.reach / float(r[r.argmin()] or 1e-308), 1e308)
+
+
+def _farthest(transform: Transform, r: Array) -> float:
+    return float(r[r.argmax()]) or transform.lengths[0]

@@ -11,7 +11,7 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.interface import Array, Real
 from pcfalg.arithmetic.window import window
 from pcfalg.inversion.base import Estimate, Function, Radial, Transform, converge, total
-from pcfalg.inversion.grid import FourierGrid, Samples, grid_for
+from pcfalg.inversion.grid import FourierGrid, Samples, grid_for, thinned
 from pcfalg.inversion.kinks import KinkWaves
 from pcfalg.inversion.sweeps import swept
 
@@ -90,7 +90,7 @@ class Regimes:
         if resolution == 1 and not transform.by_quadrature:  # the second pass holds its nodes
             finer = grid_for(xp, transform.dim, 2 * fine.refinement, self.goal)
             low, high = self._sampled[2] = self._lowest(transform, 2, finer, share, cap, scale)
-            return [_thinned(*low, True), _thinned(*high, False)]
+            return [thinned(*low, True), thinned(*high, False)]
         coarse = grid_for(xp, transform.dim, 2 * resolution, self.goal)
 
         def part(k: Array) -> Array:
@@ -101,12 +101,3 @@ class Regimes:
             lambda k: part(k) * cut.rest(k * scale), (1 / cap, lengths[1]), cap, cut.start / scale
         )
         return [(coarse, below), (fine, above)]
-
-
-def _thinned(grid: FourierGrid, samples: Samples, tail: bool) -> tuple[FourierGrid, Samples]:
-    """The rule on every other node. With a `tail`, the first term holds all those before it."""
-    xp, terms = grid.xp, samples.terms[samples.first % 2 :: 2] * 2
-    if tail:
-        terms[0] /= 1 + xp.exp(xp.number(-grid.dim) / grid.density)
-    thinner = grid_for(xp, grid.dim, grid.refinement // 2, grid.goal)
-    return thinner, samples._replace(first=(samples.first + 1) // 2, terms=terms)
