@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from pcfalg.arithmetic.interface import Array, Real, Values
 from pcfalg.errors import AccuracyError
 from pcfalg.evaluation import operations, stacks
 from pcfalg.evaluation.operations import Binding, Bound, Operation, Pair, Reader, Site, always
+from pcfalg.evaluation.smearing import MeanDensity, SmearedKernel
 from pcfalg.inversion.base import TOO_HARD, Anisotropic, Edged, Transform
 from pcfalg.inversion.spheres import chunks
 from pcfalg.inversion.waves import Waves
@@ -39,11 +41,15 @@ class FourierFormula:
         for node in reversed(nodes):
             if node in dropping or (isinstance(node, Geometric) and node.infinite):
                 dropping.update(node.operands)
+        kernels, random = atoms_in(expression), any(isinstance(x, Expectation) for x in nodes)
+        only_edges = all(kernel.edged for kernel in kernels)
         self.operations = [
-            _operation(node, Site(tape, dim, [place[x] for x in node.operands], node in dropping))
+            _operation(
+                node,
+                Site(tape, dim, [place[x] for x in node.operands], node in dropping, only_edges),
+            )
             for node in nodes
         ]
-        kernels, random = atoms_in(expression), any(isinstance(x, Expectation) for x in nodes)
         self.dim = dim
         self.isotropic = dim == 1 or all(kernel.isotropic for kernel in kernels)
         self.by_quadrature = random or any(kernel.by_quadrature for kernel in kernels)
@@ -204,8 +210,27 @@ class _Mean(Operation):
         # A series needs its distance from criticality more exactly than quadrature gives it.
         self.mass = site.tape.add(node.mass()) if site.drop else None
         self.broad = all(map(_takes_columns, postorder([node.body], operands)))
+        # Elsewhere a smooth kernel tends to damp the high frequencies, and a rule is quicker.
+        undamped = site.drop or site.only_edges
+        self.density = MeanDensity.of(node, site.tape.inputs, site.dim) if undamped else None
 
     def bind(self, binding: Binding) -> Bound:
+        if self.density is None or binding.scalars.wide is not DOUBLE or binding.resolution > 8:
+            return self._by_rule(binding)
+        known = len(binding.random_kernels)
+        size, ulps, step = self._by_rule(binding)
+        lengths = [x for kernel in binding.random_kernels[known:] for x in kernel.lengths()]
+        if not lengths:  # it has no weight
+            return Bound(size, ulps, step)
+
+        def by_rule(reader: Reader) -> Pair:
+            value, drop = step([], reader)
+            return value, 1 - value if drop is None else drop
+
+        smeared = SmearedKernel(self.density, binding, float(size), max(lengths), by_rule)
+        return Bound(size, ulps, lambda done, reader: reader(cast(Atom, smeared), self.site.drop))
+
+    def _by_rule(self, binding: Binding) -> Bound:
         scalars = binding.scalars
         inputs = list(map(scalars, scalars.tape.inputs))
         marks, chances, _ = self.rule(scalars.xp, inputs, binding.resolution)

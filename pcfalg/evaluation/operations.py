@@ -75,6 +75,8 @@ class Site(NamedTuple):
     dim: int
     operands: list[int]
     drop: bool
+    only_edges: bool
+    """Whether every kernel of the whole expression has edges."""
 
     def slots(self, scalars: Iterable[sp.Expr]) -> list[int]:
         return [self.tape.slots[self.tape.add(x)] for x in scalars]
