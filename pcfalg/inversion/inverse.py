@@ -94,7 +94,7 @@ class Inverse:
                 return self._regimes(r)
         elif not transform.by_quadrature and (transform.smooth or self._regimes.tame):
             return self._unsplit(1, r)
-        return converge(self._unsplit, r, self.goal, 256)
+        return converge(self._unsplit, r, self.goal, 32 if transform.smooth else 256)
 
     def _grid(self, resolution: int) -> FourierGrid:
         """Of a smooth transform, only its own quadrature needs refining."""
@@ -123,7 +123,7 @@ class Inverse:
 
         if whole.smooth and not whole.by_quadrature:
             return compute(1, r)
-        return converge(compute, r, self.goal, 512)
+        return converge(compute, r, self.goal, 32 if whole.smooth else 512)
 
     def _unsplit(self, resolution: int, r: Array) -> Estimate:
         transform, grid = self.transform.refined(resolution), self._grid(resolution)
