@@ -266,7 +266,7 @@ class _Mean(Operation):
 
     def _together(self, binding: Binding, marks: Array, chances: Array) -> Bound | None:
         """None if a part vanishes or overflows for some mark."""
-        outer, spans = list(map(binding.scalars.raw, self.outer)), list(chunks(len(marks), 48))
+        outer, spans = list(map(binding.scalars.raw, self.outer)), list(chunks(len(marks), 96))
         slots, bodies = self.tape.run(DOUBLE, [*outer, marks[:, None]]), []
         for span in spans:
             columns = [x[span] if type(x) is np.ndarray and x.ndim else x for x in slots]
