@@ -183,13 +183,22 @@ def _replaced(text: sp.Expr, value: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
             return node
         if any(done[part] is not part for part in below(node)):
             node = node.func(*(done.get(part, part) for part in node.args))
-        if value.is_Add and node.is_Add:
+        if value.is_Add and node.is_Add and not _swamps(value, node):
             return shortest([node, node - value + symbol, node + value - symbol])
         if (value.is_Mul or value.is_Pow) and (node.is_Mul or node.is_Pow):
             return shortest([node, *_quotients(node, value, symbol)])
         return node
 
     return fold(text, below, visit)
+
+
+def _swamps(value: sp.Expr, total: sp.Expr) -> bool:
+    """Whether a term of the total would lose digits, were the value taken off and added again."""
+    own, taken = total.as_coefficients_dict(), value.as_coefficients_dict()
+    if not any(x.is_Float for x in (*own.values(), *taken.values())):
+        return False
+    largest = max(map(abs, own.values()))
+    return any(abs(x) > 100 * abs(own.get(term, largest)) for term, x in taken.items())
 
 
 def _quotients(product: sp.Expr, value: sp.Expr, symbol: sp.Symbol) -> Iterator[sp.Expr]:

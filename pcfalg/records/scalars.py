@@ -155,6 +155,8 @@ def symbols_of(expr: sp.Basic) -> frozenset[sp.Symbol]:
     """`expr.free_symbols`, remembered, so that each link of a long chain costs one step."""
     if expr.is_Number:
         return frozenset()
+    if (found := _SYMBOLS.get(expr)) is not None:
+        return found
     known = _SYMBOLS if len(_SYMBOLS) < 100_000 else {}  # never cleared, so threads may share it
     for node in postorder([expr], lambda node: () if node in known else _operands(node)):
         if node not in known:

@@ -170,3 +170,14 @@ def test_the_parts_add_up_in_print():
     assert float(read) == pytest.approx((numbers.spectrum()(2) - level) / level**2)
     assert latex in model.parts()._repr_markdown_()
     assert "(12)" in model.parts()[1]._repr_markdown_()
+
+
+@pytest.mark.parametrize("intensity", [3e-17, 3e-9, 3.0])
+def test_a_name_swallows_no_small_float(intensity):
+    b = sp.Symbol("b", positive=True)
+    marked = pa.Cluster(1.0 * b, GAUSSIAN, marks={b: {beta: 0.75, 2.5: 0.25}})
+    steps = [pa.Generation(pa.Cluster(2, GAUSSIAN)), pa.Generation(marked, retention=q)]
+    noise = pa.Iterated(pa.Poisson(intensity), steps)
+    g = pa.Equilibrium(pa.Generation(pa.Cluster(0.3, GAUSSIAN), noise=noise)).pcf()
+    value = g.closed_form().xreplace({**VALUES, pa.r: 0.4}).evalf()
+    assert float(value) == pytest.approx(g.subs(VALUES)(0.4), rel=1e-9)
