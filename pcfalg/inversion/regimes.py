@@ -7,6 +7,8 @@ waves and the others are sampled as they are. Smooth windows share the frequenci
 import math
 from functools import partial
 
+import numpy as np
+
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.interface import Array, Real
 from pcfalg.arithmetic.window import window
@@ -38,11 +40,18 @@ class Regimes:
         # Where the last regime's amplitudes are known to be smooth, one pass of it is enough.
         sure = [len(self.groups)] if self.tame and not self.transform.by_quadrature else []
         unsure = range(len(self.groups) + 1 - len(sure))
-        limit = 128 // self._coarsest
-        settled = converge(
-            lambda m, r: total(self._at(n, m, r) for n in unsure), r, self.goal, limit
-        )
-        return total([settled, *(self._at(n, 1, r) for n in sure)])
+
+        def settled(start: int, r: Array) -> Estimate:
+            def compute(resolution: int, r: Array) -> Estimate:
+                return total(self._at(n, start * resolution, r) for n in unsure)
+
+            return converge(compute, r, self.goal, 128 // (self._coarsest * start))
+
+        value, error = found = settled(1, r)
+        # On a coarse grid, an error of interpolation may pass for rounding.
+        if self._coarsest < 8 and (again := error > self.goal * np.maximum(abs(value), 1)).any():
+            value[again], error[again] = settled(4, r[again])
+        return total([found, *(self._at(n, 1, r) for n in sure)])
 
     def _at(self, n: int, resolution: int, r: Array) -> Estimate:
         if (n, resolution) not in self._inverses:

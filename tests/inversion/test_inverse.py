@@ -149,3 +149,13 @@ def test_sweeps_agree_with_plain_sums(dim):
     inverse = Inverse(OfBall(lambda f: f * f * (1 / (1 - f * 0.9)), dim), 1e-11)
     with np.errstate(all="ignore"):
         check(inverse, r, np.concatenate([inverse(x[None]).value for x in r]))
+
+
+def test_a_lattice_of_shells_needs_no_more_digits():
+    class OfShell(OfBall):
+        def edged(self):
+            return {0: Edged([1], 1, lambda k: {1: 1.0})}
+
+    transform, r = OfShell(lambda f: 0.6 / (1 - f * 0.8), 1), np.linspace(0.03, 9.99, 200)
+    transform.radial = lambda k: transform.function(np.cos(k))  # masses 2**-|n| at each n
+    check(Inverse(transform, 1e-10, ball=True), r, (3 - 2 * 0.5 ** np.floor(r)) / (2 * r))
