@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.stress import checks, formulas, typed
+from tests.stress import checks, formulas, sets, typed
 
 
 @pytest.mark.parametrize("seed", range(40, 70))
@@ -19,3 +19,8 @@ def test_the_formulas_of_a_random_model(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_a_random_model_with_types(seed):
     assert [found for found in typed.errors(seed) if not found[1] <= 1e-9] == []
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_sets_and_slopes_of_a_random_model(seed):
+    assert [found for found in sets.errors(seed) if not found[1] <= 1e-9] == []
