@@ -106,7 +106,7 @@ class Checks:
         name = "closed form read back" + ", with names" * ("where" in latex)
         if read and read > 1e-9 and self._breaks(Reader(self.names).assumptions(latex)):
             return  # LaTeX takes more terms than TERMS, so only it may have shown the assumption
-        if read and 1e-9 < read < 1e-6:  # the 12 digits of printed floats may have cancelled
+        if read and read > 1e-9:  # the 12 digits of printed floats may have cancelled
             with mock.patch.object(typeset, "_DIGITS", 16):
                 latex, name = summary.latex(), "closed form read back, with 16 digits"
             read = self._gap(lambda: Reader(self.names).equation(latex), want, floor)
