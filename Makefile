@@ -9,7 +9,7 @@ demo: .venv/.base
 	$(BIN)/python docs/demo.py
 
 test: .venv/.test
-	$(ONE_THREAD) $(BIN)/pytest -q -n auto --maxprocesses 4
+	$(ONE_THREAD) $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -19,7 +19,8 @@ lint: .venv/.dev
 
 # Runs every notebook. With SAVE=--inplace, it also rewrites their outputs.
 notebooks: .venv/.dev
-	$(ONE_THREAD) TQDM_DISABLE=1 PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter execute $(SAVE) notebooks/*.ipynb
+	ls notebooks/*.ipynb | $(ONE_THREAD) TQDM_DISABLE=1 PATH="$(CURDIR)/$(BIN):$$PATH" \
+		xargs -n 1 -P 2 $(BIN)/jupyter execute $(SAVE)
 
 benchmarks: .venv/.dev
 	$(ONE_THREAD) $(BIN)/python -m benchmarks
@@ -38,4 +39,4 @@ stress: .venv/.test
 
 .venv/.test .venv/.dev: .venv/.%: .venv/.base
 	$(BIN)/pip install -q -e ".[$*]"
-	touch $@
+	touch .venv/.test $@
