@@ -82,7 +82,9 @@ def _differenced(compiled: CompiledQuantity, numbers: Sequence[float], i: int, r
     wanted = np.arange(len(r))
     here, column = at(0, wanted), np.full(len(r), math.nan)
     wanted = wanted[np.isfinite(here)]
-    step, sides = _room(lambda shift: at(shift, wanted[:1]), unit / 64)
+    if (room := _room(lambda shift: at(shift, wanted[:1]), unit / 64)) is None:
+        return column
+    step, sides = room
     noise = _FLOOR * np.maximum(abs(here), compiled.curve(numbers, 1e-3).poisson(r)) / unit
     table: list[Array] = []
     while len(wanted):
@@ -102,7 +104,7 @@ def _differenced(compiled: CompiledQuantity, numbers: Sequence[float], i: int, r
     return column
 
 
-def _room(function: Callable[[float], Array], step: float) -> tuple[float, tuple[int, int]]:
+def _room(function: Callable[[float], Array], step: float) -> tuple[float, tuple[int, int]] | None:
     """A step that stays well inside the model's range: to both sides if it can, else to one."""
 
     def exists(shift: float) -> bool:
@@ -116,4 +118,4 @@ def _room(function: Callable[[float], Array], step: float) -> tuple[float, tuple
         for size in step / 8.0 ** np.arange(7):
             if all(exists(8 * side * size) for side in sides if side):
                 return size, sides
-    raise ModelError("The parameter cannot vary on its own, since a rule ties it to the others.")
+    return None  # a rule ties it to the others
