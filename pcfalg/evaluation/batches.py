@@ -6,7 +6,6 @@ A set that floats cannot vouch for in that way is computed again on its own.
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import islice
 
 import numpy as np
 
@@ -111,22 +110,23 @@ def _together(
     if count < _LEAST or length > _LONGEST or not batch.is_plain:
         return
     with suppress(*NOT_BROAD):  # a family whose formulas branch on a parameter goes set by set
-        for form in islice(compiled.broad_forms(batch.columns), 1):
-            slots, sound = form.parameters.of_sets(batch.columns, tol / 10)
-            sets, size = np.flatnonzero(sound), min(max(_CELLS // length, _LEAST), _MOST)
-            tried: set[int] = set()
-            for chunk in np.array_split(sets, math.ceil(len(sets) / size)):
-                columns = [x[chunk, None] if np.ndim(x) else x for x in slots]
-                curve, r = form.broad_curve(columns, tol / 10), batch.points(chunk)
-                ratio, error = curve.relative(r)
-                if not error.max() <= tol:
-                    error = error / np.maximum(abs(ratio), 1)
-                errors = np.broadcast_to(error.max(-1), len(chunk))
-                values = np.broadcast_to(ratio * curve.poisson(r), (len(chunk), length))
-                if len(chunk) not in tried and errors[-1] <= tol:
-                    _spot_check(compiled, batch, chunk[-1], values[-1], tol)
-                    tried.add(len(chunk))
-                yield chunk, values, errors
+        if not (form := compiled.common_form(batch.columns)).route.is_broad:
+            return
+        slots, sound = form.parameters.of_sets(batch.columns, tol / 10)
+        sets, size = np.flatnonzero(sound), min(max(_CELLS // length, _LEAST), _MOST)
+        tried: set[int] = set()
+        for chunk in np.array_split(sets, math.ceil(len(sets) / size)):
+            columns = [x[chunk, None] if np.ndim(x) else x for x in slots]
+            curve, r = form.broad_curve(columns, tol / 10), batch.points(chunk)
+            ratio, error = curve.relative(r)
+            if not error.max() <= tol:
+                error = error / np.maximum(abs(ratio), 1)
+            errors = np.broadcast_to(error.max(-1), len(chunk))
+            values = np.broadcast_to(ratio * curve.poisson(r), (len(chunk), length))
+            if len(chunk) not in tried and errors[-1] <= tol:
+                _spot_check(compiled, batch, chunk[-1], values[-1], tol)
+                tried.add(len(chunk))
+            yield chunk, values, errors
 
 
 def _spot_check(

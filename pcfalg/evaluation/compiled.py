@@ -153,11 +153,11 @@ class CompiledQuantity:
             return [x in found or bool(x.is_integer) for x in self.symbols]
 
     def broad_forms(self, values: Sequence[Values]) -> Iterator[Form]:
-        """Those that may take columns or derivatives. The second inverts even the closed forms."""
+        """Those that may take derivatives. The second inverts even the closed forms."""
         if (form := self.common_form(values)).route.is_broad:
             yield form
-            if form.route.name.startswith("closed form"):
-                yield from (x for x in [form.inverting] if x.route.is_broad)
+            if form.route.name.startswith("closed form") and form.inverting.route.is_broad:
+                yield form.inverting
 
     def _with(self, values: dict[sp.Symbol, float], digits: int = 0) -> Quantity:
         process = self.quantity.process.subs(values)

@@ -31,7 +31,7 @@ def jacobian(compiled: CompiledQuantity, numbers: Sequence[float], r: Array) -> 
 
 def differentiated(compiled: CompiledQuantity, numbers: Sequence[float], r: Array) -> Array | None:
     """The values in a row, and below them the derivatives; None if the route cannot give them."""
-    if compiled.lags or not len(r) or not r.min() >= 0 or not r.max() < math.inf:
+    if not len(r) or not r.min() >= 0 or not r.max() < math.inf:
         return None
     units = np.array([abs(x) or 1 for x in numbers])[:, None]
     seeds = np.eye(len(numbers))[:, :, None] * units

@@ -17,6 +17,10 @@ from pcfalg.tape.rounding import Slots
 from pcfalg.tape.tape import Tape, no_value
 
 _SIDES = {">": 1, "<": -1}
+_SMALLEST, _LARGEST = 1e-140, 1e140
+"""The scalars that floats may hold."""
+_CLEAR = 1e-9
+"""The relative margin beyond which an inequality plainly holds."""
 
 
 class Parameters:
@@ -43,13 +47,13 @@ class Parameters:
         slots = self.tape.attempt(xp, values, max(goal / 4, 16 * xp.eps), final)
         if xp is DOUBLE:
             sizes = [1, *map(abs, filter(None, slots))]
-            if not (sum(sizes) < 1e140 and min(sizes) > 1e-140):
+            if not (sum(sizes) < _LARGEST and min(sizes) > _SMALLEST):
                 raise OverflowError
         else:
             self._require(slots, lambda x: x == x)
         for rule, side, place, bound in self.rules:
             value, limit = slots[place], slots[bound]
-            if side * (value - limit) > 1e-9 * abs(limit) or rule.holds(value, limit):
+            if side * (value - limit) > _CLEAR * abs(limit) or rule.holds(value, limit):
                 continue
             if xp is DOUBLE or not self._on_bound(rule, values, place, bound):
                 with SYMPY:
@@ -64,14 +68,14 @@ class Parameters:
         sound = np.ones(np.broadcast_shapes(*map(np.shape, columns)), bool)
         for size in map(abs, slots):
             if np.ndim(size) or size:
-                sound &= (size > 1e-140) & (size < 1e140)
+                sound &= (size > _SMALLEST) & (size < _LARGEST)
         for place in self.tape.outputs:
             sound &= errors[place] <= goal / 4 * abs(slots[place])
         for rule, side, place, bound in self.rules:
             value, limit = slots[place], slots[bound]
             if np.ndim(value) or np.ndim(limit):
                 on_bound = (value == limit) & (rule.relation[-1] == "=")
-                clear = side * (value - limit) > 1e-9 * abs(limit)
+                clear = side * (value - limit) > _CLEAR * abs(limit)
                 sound &= clear | on_bound | (rule.relation == "finite")
             else:
                 sound &= rule.holds(value, limit)
