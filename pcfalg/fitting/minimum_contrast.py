@@ -6,10 +6,11 @@ import sympy as sp
 
 from pcfalg.errors import InputError, ModelError
 from pcfalg.fitting.contrast import Contrast
+from pcfalg.fitting.curves import ModelK
 from pcfalg.fitting.diagnosis import diagnose
 from pcfalg.fitting.result import Fit
 from pcfalg.fitting.settings import checked_settings
-from pcfalg.fitting.solution import compile_K, solve
+from pcfalg.fitting.solution import solve
 from pcfalg.fitting.symbol_tables import BySymbol
 from pcfalg.patterns import PointPattern
 from pcfalg.patterns.cautions import warn
@@ -74,7 +75,7 @@ def fit(
     """
     family = _in_the_space_of(pattern, process(model, "model"))
     settings = checked_settings(family, pattern, start, summary, q, p, rmin, rmax, correction)
-    evaluator, contrast = compile_K(family), Contrast(pattern, settings)
+    evaluator, contrast = ModelK(family), Contrast(pattern, settings)
     solution = solve(family, evaluator, contrast)
     params = solution.params
 

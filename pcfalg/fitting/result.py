@@ -13,9 +13,10 @@ import sympy as sp
 
 from pcfalg.errors import InputError, ModelError
 from pcfalg.fitting.contrast import Contrast
+from pcfalg.fitting.curves import ModelK
 from pcfalg.fitting.diagnosis import NOT_IDENTIFIED, Finding
 from pcfalg.fitting.settings import Settings, number
-from pcfalg.fitting.solution import compile_K, solve, whole_symbols
+from pcfalg.fitting.solution import solve, whole_symbols
 from pcfalg.fitting.symbol_tables import Intervals, Row, as_markdown, as_text
 from pcfalg.patterns import PointPattern
 from pcfalg.patterns.base import Settled
@@ -28,7 +29,7 @@ from pcfalg.simulation.scene import Scene
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_shared_K = lru_cache(maxsize=1)(compile_K)
+_shared_K = lru_cache(maxsize=1)(ModelK)
 """Each worker compiles once for all its replicates; a pickled evaluator would for each batch."""
 
 

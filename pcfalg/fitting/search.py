@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pcfalg.errors import Error, ModelError
-from pcfalg.evaluation.evaluator import Evaluator, with_slopes
 from pcfalg.fitting.contrast import Contrast
+from pcfalg.fitting.curves import ModelK
 from pcfalg.fitting.space import Parameters, ParameterSpace
 from pcfalg.patterns.floats import Floats
 from pcfalg.records.node import names
@@ -34,7 +34,7 @@ class Minimum(NamedTuple):
 class Objective:
     """The residuals of a contrast, as a function of the coordinates of a space."""
 
-    def __init__(self, space: ParameterSpace, contrast: Contrast, K: Evaluator) -> None:
+    def __init__(self, space: ParameterSpace, contrast: Contrast, K: ModelK) -> None:
         self.space, self.contrast, self.K = space, contrast, K
         self.refusal = ""
 
@@ -50,7 +50,7 @@ class Objective:
 
     def tangent(self, point: Parameters, outline: bool) -> Curves | None:
         """K to the first order about `point`, if its Jacobian needs no differences."""
-        rows = with_slopes(self.K, self.contrast.distances(outline), point.values)
+        rows = self.K.with_slopes(self.contrast.distances(outline), point.values)
         if rows is None:
             return None
         K, slopes = rows[0], np.nan_to_num(rows[1:])  # whole numbers do not move
@@ -97,7 +97,7 @@ def _trials(objective: Objective, count: int) -> list[Floats]:
     if not found:
         raise ModelError(
             f"No starting values of {names(space.symbols)} were found at which the model exists "
-            f"and has the intensity of the pattern, {objective.contrast.pattern.intensity:.6g}. "
+            f"and has {space.aim}. "
             f"At the first tried: {space.obstacle(scattered[0]) or objective.refusal} "
             "Change start=, or make a fixed parameter a symbol."
         )

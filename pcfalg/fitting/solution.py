@@ -7,8 +7,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from pcfalg.errors import ModelError
-from pcfalg.evaluation.evaluator import Evaluator
 from pcfalg.fitting.contrast import Contrast
+from pcfalg.fitting.curves import ModelK
 from pcfalg.fitting.roles import plausible_ranges
 from pcfalg.fitting.search import Minimum, Objective, minimise
 from pcfalg.fitting.space import ParameterSpace, parameters_of, rules_of
@@ -31,16 +31,12 @@ class Solution(NamedTuple):
         return dict(zip(self.objective.space.symbols, values, strict=True))
 
 
-def compile_K(model: Process) -> Evaluator:
-    return model.K().lambdify(*parameters_of(model), tol=1e-8)
-
-
 def whole_symbols(model: Process) -> list[sp.Symbol]:
     found = {x for rule in rules_of(model) if rule.relation == "whole" for x in rule.symbols}
     return [symbol for symbol in parameters_of(model) if symbol in found]
 
 
-def solve(model: Process, K: Evaluator, contrast: Contrast) -> Solution:
+def solve(model: Process, K: ModelK, contrast: Contrast) -> Solution:
     """Fit the real parameters at each set of whole numbers that a pattern search asks for."""
     intensity, start = contrast.pattern.intensity, dict(contrast.settings.start)
     ranges = plausible_ranges(contrast.settings.rmax, intensity, contrast.cluster_size)

@@ -58,6 +58,7 @@ class ParameterSpace:
         self, model: Process, intensity: float, ranges: Ranges, held: Assignment, start: Assignment
     ) -> None:
         self.symbols, self.start = parameters_of(model), start
+        self.aim = f"the intensity of the pattern, {intensity:.6g}"
         rules = [rule for rule in rules_of(model) if rule.relation != "whole"]
         self.axes = axes_of(model, rules, ranges, held)
         self._typical = [held[x] if x in held else self.axes[x].typical for x in self.symbols]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -12,16 +11,15 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from pcfalg.errors import InputError
 from pcfalg.patterns.base import Spatial, Window, require_window, time_unit
-from pcfalg.patterns.cautions import warn_of_degrees, warn_of_repeats
-from pcfalg.patterns.columns import find_coordinates
+from pcfalg.patterns.cautions import warn_of_repeats
 from pcfalg.patterns.floats import Floats, as_floats
-from pcfalg.patterns.times import ADVICE, duration, is_time
+from pcfalg.patterns.frames import from_frame
+from pcfalg.patterns.times import duration
 from pcfalg.patterns.typology import Typology, typology
 from pcfalg.records.labels import Label, known
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from pandas import DataFrame
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -69,9 +67,7 @@ class PointPattern(Spatial):
 
     def __init__(self, points: ArrayLike, window: Window, types: ArrayLike | None = None) -> None:
         require_window(window)
-        pandas = sys.modules.get("pandas")  # Whoever holds a data frame has imported it.
-        if pandas is not None and isinstance(points, pandas.DataFrame):
-            points = _from_frame(points, window)
+        points, types = from_frame(points, window, types)
         array, unit = as_floats(points, "points", time_unit(window))
         array = _shaped(array, window.dim)
         _fill(self, array, window, unit, None if types is None else typology(types, len(array)))
@@ -229,25 +225,6 @@ def _shaped(array: Floats, dim: int) -> Floats:
             f"got {array.shape}."
         )
     return array
-
-
-def _from_frame(frame: DataFrame, window: Window) -> DataFrame:
-    """The columns of the coordinates. For a window of times, they are those that hold times."""
-    timed = [place for place, (_, column) in enumerate(frame.items()) if is_time(column)]
-    if time_unit(window) and len(timed) == window.dim:
-        return frame.iloc[:, timed]
-    names = [str(name) for name in frame.columns]
-    rows = [[str(value) for value in row] for row in frame.head(100).itertuples(index=False)]
-    remedy = "Select them, as in frame[['a', 'b']]." + f" {ADVICE}" * bool(timed)
-    chosen = find_coordinates(names, rows, window.dim, remedy)
-    selected = frame.iloc[:, chosen]
-    if any(dtype.kind in "mMbc" for dtype in selected.dtypes):
-        raise InputError(
-            f"points must be real numbers; got columns of type {list(map(str, selected.dtypes))}. "
-            + (ADVICE if set(timed) & set(chosen) else "Convert them to floats.")
-        )
-    warn_of_degrees([names[column] for column in chosen])
-    return selected.astype(object).where(selected.notna(), np.nan)
 
 
 def _axes_for(dim: int, ax: Axes | None) -> Axes:

@@ -1,0 +1,47 @@
+"""The coordinates and the types of points, among the columns of a data frame."""
+
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pcfalg.errors import InputError
+from pcfalg.patterns.base import Window, time_unit
+from pcfalg.patterns.cautions import warn_of_degrees
+from pcfalg.patterns.columns import find_coordinates
+from pcfalg.patterns.times import ADVICE, is_time
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def from_frame(
+    points: ArrayLike, window: Window, types: ArrayLike | None
+) -> tuple[ArrayLike, ArrayLike | None]:
+    """The coordinates and the types. What is no data frame is returned as it is."""
+    pandas = sys.modules.get("pandas")  # Whoever holds a data frame has imported it.
+    if pandas is None or not isinstance(points, pandas.DataFrame):
+        return points, types
+    return _coordinates(points, window), types
+
+
+def _coordinates(frame: DataFrame, window: Window) -> DataFrame:
+    """The columns of the coordinates. For a window of times, they are those that hold times."""
+    timed = [place for place, (_, column) in enumerate(frame.items()) if is_time(column)]
+    if time_unit(window) and len(timed) == window.dim:
+        return frame.iloc[:, timed]
+    names = [str(name) for name in frame.columns]
+    rows = [[str(value) for value in row] for row in frame.head(100).itertuples(index=False)]
+    remedy = "Select them, as in frame[['a', 'b']]." + f" {ADVICE}" * bool(timed)
+    chosen = find_coordinates(names, rows, window.dim, remedy)
+    selected = frame.iloc[:, chosen]
+    if any(dtype.kind in "mMbc" for dtype in selected.dtypes):
+        raise InputError(
+            f"points must be real numbers; got columns of type {list(map(str, selected.dtypes))}. "
+            + (ADVICE if set(timed) & set(chosen) else "Convert them to floats.")
+        )
+    warn_of_degrees([names[column] for column in chosen])
+    return selected.astype(object).where(selected.notna(), np.nan)
