@@ -2,8 +2,9 @@
 
 import operator
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import pairwise
+from numbers import Integral
 
 from pcfalg.errors import InputError
 from pcfalg.patterns.numerals import is_missing, starts_like_number
@@ -22,7 +23,11 @@ _LABEL = re.compile(r"(.* )?(id|fid|objectid|index|idx|no|nr|tag|name|label)|unn
 
 
 def find_coordinates(
-    names: Sequence[str] | None, rows: Sequence[Sequence[str]], dim: int | None, remedy: str
+    names: Sequence[str] | None,
+    rows: Sequence[Sequence[str]],
+    dim: int | None,
+    remedy: str,
+    taken: Collection[int] = (),
 ) -> list[int]:
     """The positions of the coordinates, from the header, the first rows and the window's `dim`.
 
@@ -33,7 +38,9 @@ def find_coordinates(
     candidates = [
         column
         for column in range(width)
-        if not _is_text(values[column]) and not (names and _is_label(names[column], values[column]))
+        if column not in taken
+        and not _is_text(values[column])
+        and not (names and _is_label(names[column], values[column]))
     ]
     named = _named_axes(names or ())
     if any(named):
@@ -51,22 +58,26 @@ def select_columns(
     columns: Sequence[str | int], names: Sequence[str] | None, width: int
 ) -> list[int]:
     """The positions of the columns that the user asked for, by name or by number."""
-    chosen = []
-    for column in columns:
-        if isinstance(column, str):
-            matches = _matches(column, names or ())
-        else:
-            matches = [column % width] if -width <= column < width else []
-        if len(matches) != 1:
-            by_name = "" if names is None else f"one of the names {list(names)} or "
-            raise InputError(
-                f"Each of columns must pick out one column, by {by_name}a position from 0 to "
-                f"{width - 1}; got {column!r}, which matches {len(matches)}."
-            )
-        chosen += matches
+    chosen = [select_column(column, names, width, "Each of columns") for column in columns]
     if len(set(chosen)) < len(chosen):
         raise InputError(f"columns must all differ; got {list(columns)}.")
     return chosen
+
+
+def select_column(column: object, names: Sequence[str] | None, width: int, role: str) -> int:
+    """The position of one column. `role` is what an error calls the argument."""
+    matches = []
+    if isinstance(column, str):
+        matches = _matches(column, names or ())
+    elif isinstance(column, Integral) and -width <= int(column) < width:
+        matches = [int(column) % width]
+    if len(matches) != 1:
+        by_name = "" if names is None else f"one of the names {list(names)} or "
+        raise InputError(
+            f"{role} must pick out one column, by {by_name}a position from 0 to "
+            f"{width - 1}; got {column!r}, which matches {len(matches)}."
+        )
+    return matches[0]
 
 
 def as_column_list(columns: Columns) -> list[str | int]:
@@ -152,7 +163,9 @@ def _named_axes(names: Sequence[str]) -> list[list[int]]:
 def _matches(wanted: str, names: Sequence[str]) -> list[int]:
     exact = [column for column, name in enumerate(names) if name == wanted]
     folded = wanted.strip().casefold()
-    return exact or [column for column, name in enumerate(names) if name.casefold() == folded]
+    return exact or [
+        column for column, name in enumerate(names) if name.strip().casefold() == folded
+    ]
 
 
 def _words(name: str) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from pcfalg.errors import InputError
 from pcfalg.patterns.base import Window, time_unit
 from pcfalg.patterns.cautions import warn_of_degrees
-from pcfalg.patterns.columns import find_coordinates
+from pcfalg.patterns.columns import find_coordinates, select_column
 from pcfalg.patterns.times import ADVICE, is_time
 
 if TYPE_CHECKING:
@@ -24,11 +25,28 @@ def from_frame(
     """The coordinates and the types. What is no data frame is returned as it is."""
     pandas = sys.modules.get("pandas")  # Whoever holds a data frame has imported it.
     if pandas is None or not isinstance(points, pandas.DataFrame):
+        if isinstance(types, str):
+            raise InputError(
+                f"types may name a column only if points is a pandas DataFrame; got {types!r} "
+                f"with {type(points).__name__}. Give the type of each point."
+            )
         return points, types
-    return _coordinates(points, window), types
+    taken = []
+    if isinstance(types, str | Integral):
+        taken = [_place(points, types)]
+        types = points.iloc[:, taken[0]]
+    return _coordinates(points, window, taken), types
 
 
-def _coordinates(frame: DataFrame, window: Window) -> DataFrame:
+def _place(frame: DataFrame, column: str | Integral) -> int:
+    """The position of the column of types. A number is a name, if some column bears it."""
+    names = [str(name) for name in frame.columns]
+    return select_column(
+        str(column) if str(column) in names else column, names, len(names), "types"
+    )
+
+
+def _coordinates(frame: DataFrame, window: Window, taken: list[int]) -> DataFrame:
     """The columns of the coordinates. For a window of times, they are those that hold times."""
     timed = [place for place, (_, column) in enumerate(frame.items()) if is_time(column)]
     if time_unit(window) and len(timed) == window.dim:
@@ -36,7 +54,7 @@ def _coordinates(frame: DataFrame, window: Window) -> DataFrame:
     names = [str(name) for name in frame.columns]
     rows = [[str(value) for value in row] for row in frame.head(100).itertuples(index=False)]
     remedy = "Select them, as in frame[['a', 'b']]." + f" {ADVICE}" * bool(timed)
-    chosen = find_coordinates(names, rows, window.dim, remedy)
+    chosen = find_coordinates(names, rows, window.dim, remedy, taken)
     selected = frame.iloc[:, chosen]
     if any(dtype.kind in "mMbc" for dtype in selected.dtypes):
         raise InputError(

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from decimal import Decimal
 
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:([,'’\s])[0-9]{3})(?:\1[0-9]{3})*(\.[0-9]*)?")
@@ -20,14 +21,23 @@ class NumberFormat:
 
     def parse(self, field: str) -> float | None:
         """The finite number that a field spells, if it does."""
+        field = self._plain(field)
+        if _PLAIN.fullmatch(field) and math.isfinite(value := float(field)):
+            return value
+        return None
+
+    def exact(self, field: str) -> Decimal | None:
+        """That number with all its digits, which tell long identifiers apart."""
+        value = self.parse(field)
+        return None if value is None else Decimal(self._plain(field) if value else 0)
+
+    def _plain(self, field: str) -> str:
         field = field.replace("−", "-")
         if self.decimal == ",":
             field = field.translate(_SWAP_MARKS)
         if self.grouped and (match := _GROUPED.fullmatch(field)):
             field = field.replace(match[1], "")
-        if _PLAIN.fullmatch(field) and math.isfinite(value := float(field)):
-            return value
-        return None
+        return field
 
 
 # From the plainest to the most liberal.

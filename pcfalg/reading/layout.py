@@ -26,6 +26,10 @@ class Layout:
     start: Line
     rows: dict[Line, list[str]]
 
+    def name(self, column: int) -> str | int:
+        """What a message calls a column."""
+        return (self.names and self.names[column]) or column
+
 
 def find_layout(text: str, columns: Sequence[str | int], decimal: str | None) -> Layout:
     """Read the layout off the top of a file."""

@@ -47,7 +47,7 @@ def split(line: str, delimiter: str) -> list[str]:
     if '"' not in line:
         fields = line.split(None if delimiter == SPACES else delimiter)
     elif delimiter == SPACES:
-        fields = [quoted or bare for quoted, bare in _SPACED_FIELD.findall(line)]
+        fields = [quoted.replace('""', '"') or bare for quoted, bare in _SPACED_FIELD.findall(line)]
     else:
         try:
             fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))

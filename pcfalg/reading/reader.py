@@ -2,22 +2,30 @@
 
 import numbers
 import os
+from functools import partial
+
+import numpy as np
 
 from pcfalg.errors import InputError
 from pcfalg.patterns import Box, PointPattern
 from pcfalg.patterns.base import Window, require_window
-from pcfalg.patterns.cautions import warn, warn_of_degrees
+from pcfalg.patterns.cautions import warn, warn_of_degrees, warn_of_repeats
 from pcfalg.patterns.columns import (
     Columns,
     as_column_list,
     find_coordinates,
     is_header,
+    select_column,
     select_columns,
 )
-from pcfalg.patterns.floats import Floats
+from pcfalg.patterns.factors import Where, as_conditions, as_types, matching
+from pcfalg.patterns.floats import Flags, Floats
+from pcfalg.patterns.numerals import NumberFormat
+from pcfalg.patterns.pattern import quiet_pattern
 from pcfalg.reading.decoding import read_text
 from pcfalg.reading.layout import Layout, find_layout
-from pcfalg.reading.rows import RowReader, find_notation
+from pcfalg.reading.notation import find_notation
+from pcfalg.reading.rows import RowReader, Rows
 
 
 def read_points(
@@ -25,6 +33,8 @@ def read_points(
     window: Window | None = None,
     columns: Columns | None = None,
     *,
+    types: str | int | None = None,
+    where: Where | None = None,
     decimal: str | None = None,
     drop_invalid: bool = False,
     max_bytes: float = 2e9,
@@ -37,11 +47,16 @@ def read_points(
     Parameters
     ----------
     path : str or path-like
-    window : Box, optional
+    window : Box, Polygon or Mask, optional
         Where points were looked for. By default their bounding box, with a warning.
     columns : sequence of str or int, optional
         The coordinates, by name or by position from 0. By default the columns named like x, y and
         z or, if none is, the numeric ones.
+    types : str or int, optional
+        The column that holds the type of each point.
+    where : dict, optional
+        The rows to keep, as ``{column: value}`` or ``{column: [values]}``. 2, 2.0 and "2" are one
+        value. The other rows need not be valid, nor lie in `window`.
     decimal : {".", ","}, optional
         The decimal mark, where the file leaves it in doubt. The other may separate thousands.
     drop_invalid : bool
@@ -77,28 +92,63 @@ def read_points(
     """
     asked = [] if columns is None else as_column_list(columns)
     _check_arguments(path, window, asked, decimal, max_bytes)
+    conditions = as_conditions(where)
     text = read_text(path, max_bytes)
-    layout = find_layout(text, asked, decimal)
-    chosen = _coordinate_columns(layout, asked, window)
-    table = RowReader(layout, chosen, find_notation(layout, chosen, decimal), window)
-    points = table.read(text)
+    layout = find_layout(
+        text, [*asked, *(x for x in (types, *conditions) if isinstance(x, str))], decimal
+    )
+    select = partial(select_column, names=layout.names, width=layout.width)
+    typed = [] if types is None else [select(types, role="types")]
+    wanted = [(select(key, role="Each key of where"), x) for key, x in conditions.items()]
+    taken = sorted({*typed, *(column for column, _ in wanted)})
+    chosen = _coordinate_columns(layout, asked, window, taken)
+    reader = RowReader(text, layout, find_notation(layout, chosen, decimal), chosen, taken)
+    rows = reader.read()
 
-    invalid, commented = table.invalid, table.commented
-    if invalid.count:
-        summary = f"{invalid.count} invalid row{'s' * (invalid.count > 1)}"
+    kept = _kept(rows, wanted, reader.notation)
+    inside = np.asarray(np.isfinite(rows.points).all(axis=1))
+    if window is not None:
+        inside[inside] = window.contains(rows.points[inside])
+    valid = inside & ~rows.factors[typed[0]].absent() if typed else inside
+    if len(invalid := np.flatnonzero(kept & ~valid)):
+        line = reader.line(rows.line_numbers[invalid[0]])
+        fault = "has no type" if inside[invalid[0]] else f"is outside the window {window}"
+        first = f"{line} {reader.fault(line.text) or fault}"
+        summary = f"{len(invalid)} invalid row{'s' * (len(invalid) > 1)}"
         if not drop_invalid:
             raise InputError(
-                f"In {os.fspath(path)}, {invalid.first}. The file has {summary}: correct the "
+                f"In {os.fspath(path)}, {first}. The file has {summary}: correct the "
                 "file or the window, or pass drop_invalid=True to drop such rows."
             )
-        warn(f"Dropped {summary} of {invalid.count + len(points)}; {invalid.first}.")
-    if commented.count:
-        warn(f"Left out {commented.count} row(s) that start with #, from {commented.first} on.")
+        warn(f"Dropped {summary} of {kept.sum()}; {first}.")
+    if commented := reader.commented:
+        warn(f"Left out {len(commented)} row(s) that start with #, from {commented[0]} on.")
+    kept &= valid
+    points = rows.points if kept.all() else rows.points[kept]
+    typology = as_types(rows.factors[typed[0]].at(kept), reader.notation) if typed else None
     names = [] if layout.names is None else [layout.names[column] for column in chosen]
     warn_of_degrees(names)
     if window is None:
         window = _bounding_box(points, names if names and all(names) else chosen)
-    return PointPattern(points, window)
+    warn_of_repeats(points)
+    return quiet_pattern(points, window, types=typology)
+
+
+def _kept(rows: Rows, wanted: list[tuple[int, list[object]]], notation: NumberFormat) -> Flags:
+    """The rows that meet all conditions, and the malformed ones that may."""
+    kept = np.ones(len(rows.points), bool)
+    for column, values in wanted:
+        factor = rows.factors[column]
+        # The cells of a malformed row may have shifted: believe only a value that others have.
+        credible = np.isin(factor.codes, factor.codes[rows.well_formed & ~factor.absent()])
+        meets = matching(factor, values, notation) | ~(credible | rows.well_formed)
+        if not (kept & meets).any():
+            raise InputError(
+                f"No row meets all of where=. In those that meet the conditions before it, column "
+                f"{factor.name!r} has {factor.at(kept).listed()}."
+            )
+        kept &= meets
+    return kept
 
 
 def _check_arguments(
@@ -122,7 +172,9 @@ def _check_arguments(
         raise InputError(f"max_bytes must be a number of bytes, or math.inf; got {max_bytes!r}.")
 
 
-def _coordinate_columns(layout: Layout, asked: list[str | int], window: Window | None) -> list[int]:
+def _coordinate_columns(
+    layout: Layout, asked: list[str | int], window: Window | None, taken: list[int]
+) -> list[int]:
     if asked:
         return select_columns(asked, layout.names, layout.width)
     if not layout.rows and not is_header(layout.names or []):
@@ -132,7 +184,7 @@ def _coordinate_columns(layout: Layout, asked: list[str | int], window: Window |
         "Pass columns=, with names or positions from 0, such as columns=[0, 1]."
     )
     dim = None if window is None else window.dim
-    return find_coordinates(layout.names, list(layout.rows.values()), dim, remedy)
+    return find_coordinates(layout.names, list(layout.rows.values()), dim, remedy, taken)
 
 
 def _bounding_box(points: Floats, columns: list[str] | list[int]) -> Box:

@@ -15,17 +15,6 @@ WINDOW = Box([-10, -10], [5000, 5000])
 POINTS = [[0.5, 2.25], [1234.5, -1.0], [7.0, 0.125]]
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("reader") / "points.csv"
-
-    def read(content, window=WINDOW, **options):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_points(path, window, **options)
-
-    return read
-
-
 def table(head, row, decimal="."):
     """The points as text, with `row` a template in x, y and the row's number i."""
     cells = [[f"{value:g}".replace(".", decimal) for value in point] for point in POINTS]
@@ -207,7 +196,7 @@ def test_invalid_options_are_named(read, options):
 def test_warnings_point_at_the_caller(read, content, message):
     with pytest.warns(UserWarning, match=message) as caught:
         read(content)
-    assert [warning.filename for warning in caught] == [__file__]
+    assert [warning.filename for warning in caught] == [read.__code__.co_filename]
 
 
 def test_the_default_window_is_the_bounding_box(read):
