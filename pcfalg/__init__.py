@@ -9,7 +9,7 @@ from pcfalg.errors import AccuracyError, Error, InputError, LimitError, ModelErr
 from pcfalg.estimators import estimate
 from pcfalg.expressions import delta, one
 from pcfalg.fitting import fit
-from pcfalg.patterns import Box, PointPattern
+from pcfalg.patterns import Box, Image, Mask, PointPattern, Polygon
 from pcfalg.permanental import permanent
 from pcfalg.processes.base import Poisson, Stationary, Superposition
 from pcfalg.processes.chain import Equilibrium, Iterated, MaternCluster, Thomas
@@ -32,10 +32,12 @@ __all__ = [
     "Error",
     "Generation",
     "Hawkes",
+    "Image",
     "InputError",
     "Iterated",
     "LimitError",
     "LogGaussianCox",
+    "Mask",
     "MaternCluster",
     "Mixed",
     "ModelError",
@@ -44,6 +46,7 @@ __all__ = [
     "Permanental",
     "PointPattern",
     "Poisson",
+    "Polygon",
     "ShotNoiseGCox",
     "Stationary",
     "Superposition",

@@ -38,7 +38,7 @@ def survivals(pattern: PointPattern, r: Floats) -> tuple[Floats, Floats]:
 def _survival(origins: Floats, distances: Floats, window: Window, r: Floats) -> Floats:
     """A distance is censored at the boundary, since a nearer point may lie just outside."""
     slack = rounding_of(window)
-    clearances = clearance(window, origins) + slack
+    clearances = clearance(window, origins, 1.001 * (r.max(initial=0) + slack)) + slack
     observed = distances <= clearances
     times = np.minimum(distances, clearances)
     early = np.flatnonzero(times <= r.max(initial=0) + slack)

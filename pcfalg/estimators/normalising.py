@@ -18,15 +18,15 @@ def pcf_and_K(
     bandwidth: float,
     correction: str,
     others: PointPattern | None = None,
+    *,
+    weights: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """Both estimates from one search for pairs. The arguments are taken to be valid."""
     # No pair is further apart than this, and the sums do not change from there on.
     r = np.minimum(r, pattern.window.sides.sum() + 2 * bandwidth)
-    smoothed, plain = smoothed_pair_sums(pattern, r, bandwidth, correction, others)
-    square, mass = (
-        squared_intensity(pattern, others),
-        _kernel_mass(r, bandwidth, pattern.window.dim),
-    )
+    smoothed, plain = smoothed_pair_sums(pattern, r, bandwidth, correction, others, weights=weights)
+    square = squared_intensity(pattern, others) if weights is None else 1
+    mass = _kernel_mass(r, bandwidth, pattern.window.dim)
     return np.asarray(smoothed / square / mass), np.asarray(plain / square)
 
 

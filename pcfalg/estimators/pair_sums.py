@@ -2,7 +2,9 @@
 
 The weight of an ordered pair makes up for those like it that the window hides. It is per unit
 volume, so that the weights within r add up to an estimate of ρ²K(r). Given `others`, the pairs lead
-from a point of the pattern to one of those, and the estimate is of ρ₁ρ₂K₁₂(r).
+from a point of the pattern to one of those, and the estimate is of ρ₁ρ₂K₁₂(r). Given
+`weights`, one for each point of the pattern and then of the others, each pair is also multiplied by
+those of its points. If they are one over the intensity, the estimate is of K itself.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -13,8 +15,11 @@ import numpy as np
 from pcfalg.errors import InputError
 from pcfalg.estimators.pairs import Pairs, close_pairs, cross_pairs
 from pcfalg.patterns import PointPattern, Window
+from pcfalg.patterns.base import shape_of
 from pcfalg.patterns.floats import Floats, Indices
-from pcfalg.patterns.geometry import overlap, rounding_of, visible_share
+from pcfalg.patterns.geometry import overlap, rounding_of, visible_shares
+
+_Weigh = Callable[[Pairs, Sequence[Indices]], Floats]  # of pairs, and the ends they are seen from
 
 _TABLE_SIZE = 1 << 16
 _TABLE_PAYS_FROM = 300  # points
@@ -25,6 +30,8 @@ def pair_sums(
     r: Floats,
     correction: str = "translation",
     others: PointPattern | None = None,
+    *,
+    weights: Floats | None = None,
 ) -> Floats:
     """The unbiased estimate of ρ²K(r), in the shape of `r`. It is 0 for fewer than two points.
 
@@ -32,8 +39,8 @@ def pair_sums(
     """
     bins = _Bins(r + rounding_of(pattern.window), len(pattern))
     totals = np.zeros(bins.count)
-    for distances, weights in _weighted_pairs(pattern, others, bins.reach, correction):
-        totals += np.bincount(bins.find(distances), weights, bins.count)
+    for distances, terms in _weighted_pairs(pattern, others, bins.reach, correction, weights):
+        totals += np.bincount(bins.find(distances), terms, bins.count)
     return bins.cumulate(totals)
 
 
@@ -43,6 +50,8 @@ def smoothed_pair_sums(
     bandwidth: float,
     correction: str,
     others: PointPattern | None = None,
+    *,
+    weights: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """The sum over pairs of their weight times max(0, 1 - ((distance - r) / bandwidth)²).
 
@@ -59,7 +68,7 @@ def smoothed_pair_sums(
     plain = (r + rounding_of(pattern.window)) / width
     bins = _Bins(np.array([centres - 0.5, integers, centres + 0.5, plain]), len(pattern))
     totals = np.zeros((3, bins.count))
-    for lengths, terms in _weighted_pairs(pattern, others, bins.reach * width, correction):
+    for lengths, terms in _weighted_pairs(pattern, others, bins.reach * width, correction, weights):
         distances = lengths / width
         found, residues = bins.find(distances), distances - np.ceil(distances)
         for power, total in enumerate(totals):
@@ -78,19 +87,32 @@ def stoyan_bandwidth(pattern: PointPattern) -> float:
 
 
 def _weighted_pairs(
-    pattern: PointPattern, others: PointPattern | None, reach: float, correction: str
+    pattern: PointPattern,
+    others: PointPattern | None,
+    reach: float,
+    correction: str,
+    weights: Floats | None,
 ) -> Iterator[tuple[Floats, Floats]]:
     """Batches of distances and weights. A pair within one pattern stands for both its orders."""
-    window, weights = pattern.window, _edge_correction(correction, pattern.window.dim)
+    window, prepare = pattern.window, _edge_correction(correction, pattern.window.dim)
     if others is None:
-        for pairs in close_pairs(pattern.points, window, reach):
-            yield pairs.distances, weights(pairs, window, (pairs.first, pairs.second))
+        batches = close_pairs(pattern.points, window, reach)
     else:
-        for pairs in cross_pairs(pattern.points, others.points, window, reach):
-            yield pairs.distances, weights(pairs, window, (pairs.first,))
+        batches = cross_pairs(pattern.points, others.points, window, reach)
+    weigh, limit = None, reach * (1 + 1e-12)
+    for pairs in batches:
+        if weigh is None:  # The order of the points is the same in every batch.
+            weigh = prepare(window, pairs.coordinates, limit)
+            weights = None if weights is None else weights[pairs.rows]
+        if shape_of(window).costly:
+            pairs = pairs.only(np.flatnonzero(pairs.distances <= limit))
+        terms = weigh(pairs, (pairs.first, pairs.second) if others is None else (pairs.first,))
+        if weights is not None:
+            terms *= weights.take(pairs.first) * weights.take(pairs.second)
+        yield pairs.distances, terms
 
 
-def _edge_correction(name: str, dim: int) -> Callable[[Pairs, Window, Sequence[Indices]], Floats]:
+def _edge_correction(name: str, dim: int) -> Callable[[Window, Floats, float], _Weigh]:
     if name == "translation":
         return _translation
     if name != "isotropic":
@@ -103,20 +125,28 @@ def _edge_correction(name: str, dim: int) -> Callable[[Pairs, Window, Sequence[I
     return _isotropic
 
 
-def _translation(pairs: Pairs, window: Window, origins: Sequence[Indices]) -> Floats:
+def _translation(window: Window, coordinates: Floats, reach: float) -> _Weigh:
     """One over the volume that the window shares with its shift by the pair's lag."""
-    shared = _without_zeros(overlap(window, pairs.lags), window.volume)
-    return np.divide(len(origins), shared, out=shared)
+
+    def weigh(pairs: Pairs, origins: Sequence[Indices]) -> Floats:
+        shared = _without_zeros(overlap(window, pairs.lags), window.volume)
+        return np.divide(len(origins), shared, out=shared)
+
+    return weigh
 
 
-def _isotropic(pairs: Pairs, window: Window, origins: Sequence[Indices]) -> Floats:
+def _isotropic(window: Window, coordinates: Floats, reach: float) -> _Weigh:
     """Ripley's: one over the visible share of the circle about one point through the other."""
-    radii = np.maximum(pairs.distances, np.finfo(float).tiny)
-    weights = np.zeros_like(radii)
-    for centres in origins:
-        x, y = pairs.coordinates.take(centres, axis=1)
-        weights += 1 / _without_zeros(visible_share(window, x, y, radii), 1)
-    return weights / window.volume
+    shares = visible_shares(window, coordinates, reach)
+
+    def weigh(pairs: Pairs, origins: Sequence[Indices]) -> Floats:
+        radii = np.maximum(pairs.distances, np.finfo(float).tiny)
+        weights = np.zeros_like(radii)
+        for centres in origins:
+            weights += 1 / _without_zeros(shares(centres, radii), 1)
+        return weights / window.volume
+
+    return weigh
 
 
 def _without_zeros(visible: Floats, whole: float) -> Floats:

@@ -24,6 +24,7 @@ class Pairs(NamedTuple):
     """A batch of pairs. The first axis of `coordinates` and `lags` is the spatial one.
 
     `first` and `second` are positions in `coordinates`, which holds these `rows` of the points.
+    A lag leads from the first to the second.
     """
 
     coordinates: Floats
@@ -33,12 +34,17 @@ class Pairs(NamedTuple):
     lags: list[Floats]
     distances: Floats
 
+    def only(self, chosen: Indices) -> "Pairs":
+        first, second, distances = self.first[chosen], self.second[chosen], self.distances[chosen]
+        lags = [lag[chosen] for lag in self.lags]
+        return Pairs(self.coordinates, self.rows, first, second, lags, distances)
+
 
 def close_pairs(points: Floats, window: Window, reach: float) -> Iterator[Pairs]:
     """Every pair within `reach`, once, along with some that lie a little further apart."""
     if len(points) < 2:
         return
-    order, count, runs = _sweep(points - window.lower, window.sides, reach)
+    order, count, runs = _sweep((points - window.lower).clip(0), window.sides, reach)
     coordinates = points.T.take(order, axis=1)
     with progress(count * len(points), "Pairs") as advance:
         for starts, stops in runs:
@@ -47,7 +53,6 @@ def close_pairs(points: Floats, window: Window, reach: float) -> Iterator[Pairs]
                 lags = [axis.take(second, mode="clip") for axis in coordinates]
                 for lag, axis in zip(lags, coordinates, strict=True):
                     lag -= axis[rows].repeat(lengths)
-                    np.abs(lag, out=lag)
                 squares = lags[0] ** 2
                 for lag in lags[1:]:
                     squares += lag**2
@@ -61,10 +66,10 @@ def cross_pairs(points: Floats, others: Floats, window: Window, reach: float) ->
     for pairs in close_pairs(np.concatenate([points, others]), window, reach):
         leads, follows = (pairs.rows.take(x) < len(points) for x in (pairs.first, pairs.second))
         mixed = np.flatnonzero(leads != follows)
-        ends = pairs.first[mixed], pairs.second[mixed]
-        first, second = np.where(leads[mixed], ends, ends[::-1])
-        lags = [lag[mixed] for lag in pairs.lags]
-        yield Pairs(pairs.coordinates, pairs.rows, first, second, lags, pairs.distances[mixed])
+        pairs, onward = pairs.only(mixed), leads[mixed]
+        ends, signs = (pairs.first, pairs.second), 2.0 * onward - 1
+        first, second = np.where(onward, ends, ends[::-1])
+        yield pairs._replace(first=first, second=second, lags=[x * signs for x in pairs.lags])
 
 
 def _sweep(

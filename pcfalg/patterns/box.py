@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcfalg.errors import InputError
-from pcfalg.patterns.base import Window
-from pcfalg.patterns.floats import Flags, Floats, as_floats
+from pcfalg.patterns.base import Window, require_window
+from pcfalg.patterns.floats import as_floats
+from pcfalg.patterns.shapes.box import BoxShape
 from pcfalg.patterns.times import shared_unit
 
 
@@ -34,6 +35,7 @@ class Box(Window):
     lower: tuple[float, ...]
     upper: tuple[float, ...]
     _unit: str | None = field(default=None, init=False)
+    _margin = 0
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
         (first, unit), (last, other_unit) = _corner(lower, "lower"), _corner(upper, "upper")
@@ -59,11 +61,8 @@ class Box(Window):
         """
         return math.prod(high - low for low, high in zip(self.lower, self.upper, strict=True))
 
-    def _holds(self, points: Floats) -> Flags:
-        inside = np.ones(points.shape[:-1], dtype=bool)
-        for axis, (low, high) in enumerate(zip(self.lower, self.upper, strict=True)):
-            inside &= (low <= points[..., axis]) & (points[..., axis] <= high)
-        return inside
+    def _measure(self) -> BoxShape:
+        return BoxShape(self.lower, self.upper, self.volume)
 
     def __repr__(self) -> str:
         return f"Box({self.lower}, {self.upper})"
@@ -74,6 +73,16 @@ class Box(Window):
             for low, high in zip(self.lower, self.upper, strict=True)
         )
         return "$" + r" \times ".join(sides) + "$"
+
+
+def require_box(window: Window, purpose: str) -> None:
+    """Refuse any other window for a `purpose` such as "a determinantal likelihood"."""
+    require_window(window)
+    if not isinstance(window, Box):
+        raise InputError(
+            f"The window must be a Box for {purpose}; got {window!r}. Use a box that lies inside "
+            "it, with the points in that box."
+        )
 
 
 def _corner(value: ArrayLike, name: str) -> tuple[tuple[float, ...], str | None]:

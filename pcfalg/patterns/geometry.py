@@ -1,131 +1,74 @@
-"""The measurements of a window that depend on its shape, which is that of a box."""
+"""The measurements of a window that depend on its shape. Each kind states its own in `shapes`."""
 
-import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pcfalg.arithmetic.double import DOUBLE
-from pcfalg.arithmetic.rules import double_exponential
-from pcfalg.patterns.base import Window
+from pcfalg.patterns.base import Window, shape_of
 from pcfalg.patterns.floats import Floats
+from pcfalg.patterns.shapes.base import Shares
 
 
 def overlap(window: Window, lags: Sequence[Floats]) -> Floats:
-    """The volume that it shares with its shifts. `lags` has their sizes along each axis."""
-    sides = window.sides
-    shared = sides[0] - lags[0]
-    for side, lag in zip(sides[1:], lags[1:], strict=True):
-        shared *= side - lag
-    return shared
+    """The volume that it shares with its shifts. `lags` has their signed sizes along each axis.
 
-
-def overlap_kinks(window: Window) -> Floats:
-    """The ascending distances at which `overlap_decay` is not smooth. The last is the diameter."""
-    return _diagonals(window.sides)
-
-
-def overlap_decay(window: Window, r: Floats) -> Floats:
-    """The rate at which the mean of `overlap` over directions falls with r, over the volume."""
-    sides = np.sort(window.sides)[::-1]
-    return _mean_overlap(sides / sides[0], r / sides[0])[1] / sides[0]
-
-
-def _diagonals(sides: Floats) -> Floats:
-    faces = itertools.product(*([0, side] for side in sides))
-    return np.unique([math.hypot(*face) for face in faces])[1:]
-
-
-def _mean_overlap(sides: Floats, r: Floats) -> tuple[Floats, Floats]:
-    """The share of a box that a shift by r keeps, and its rate of fall, for descending sides."""
-    if len(sides) == 1:
-        return np.maximum(1 - r / sides[0], 0), (r <= sides[0]) / sides[0]
-    if len(sides) == 2:  # Over the arc, from one sine to another, on which some share is kept.
-        (a, b), r = sides, np.maximum(r, 1e-100 * sides[1])
-        last = np.minimum(b / r, 1)
-        first = np.minimum(np.sqrt(np.maximum(r - a, 0) * (r + a)) / r, last)
-        both = (last**2 - first**2) / (a * b)
-        cosines = np.sqrt(1 - first**2) + np.sqrt(1 - last**2)
-        linear = both * a / np.maximum(cosines, 1e-300) + (last - first) / a
-        kept = np.arcsin(last) - np.arcsin(first) - r * linear + r**2 * both / 2
-        return kept * (2 / np.pi), (linear - r * both) * (2 / np.pi)
-    if r.size > 256:
-        blocks = [_mean_overlap(sides, x) for x in np.array_split(r.ravel(), r.size // 128)]
-        kept, fall = np.concatenate(blocks, axis=1).reshape(2, *r.shape)
-        return kept, fall
-    # A box is a product of two. Average over the angle between the shift and the first of them.
-    long, short = np.split(sides, [2 * max(len(sides) // 4, 1)])
-    r = np.maximum(r, 1e-100 * sides[-1])[..., None]
-    along, across = (np.minimum(_graded(_diagonals(x)) / r, 1) for x in (long, short))
-    cuts = np.concatenate([0 * r, np.arccos(along), np.arcsin(across)], axis=-1)
-    cuts = np.sort(cuts.clip(np.arccos(along[..., -1:]), np.arcsin(across[..., -1:])))
-    angle, weights, _ = double_exponential(DOUBLE, list(np.moveaxis(cuts, -1, 0)), 1, reach=34)
-    cos, sin, (m, n) = np.cos(angle), np.sin(angle), (len(long), len(short))
-    sphere = math.gamma(m / 2) * math.gamma(n / 2) / math.gamma((m + n) / 2) / 2
-    weights = weights * cos ** (m - 1) * sin ** (n - 1) / sphere
-    (p, dp), (q, dq) = _mean_overlap(long, r * cos), _mean_overlap(short, r * sin)
-    return (p * q * weights).sum(-1), ((dp * cos * q + p * dq * sin) * weights).sum(-1)
-
-
-def _graded(lengths: Floats) -> Floats:
-    """Ascending lengths, with more between them so that none is ten times the one before."""
-    return np.union1d(lengths, lengths[0] * 10 ** np.arange(0, np.log10(lengths[-1] / lengths[0])))
-
-
-def frequency_rule(
-    window: Window, unit: float, step: float, count: int
-) -> tuple[Floats, list[Floats]]:
-    """A product rule for the mean of a spectrum, weighted by the transform of `overlap`.
-
-    Each axis has weights of its own for the 2 `count` nodes unit·sinh(t), with t in even steps.
-    They integrate the sinc interpolant in t, so the nodes need not follow the window's waves.
+    It is exact for a box or a mask, and within a relative error of 1e-3 for a polygon.
     """
-    from scipy.special import erfc  # slow to import
-
-    places, fine, weights = np.arange(count) + 0.5, step / 16, []
-    for side in window.sides:
-        scale = min(unit * side, 1)
-        s = np.arange(fine / 2, math.asinh(unit * side * math.sinh(count * step) / scale), fine)
-        x = scale * np.sinh(s)
-        # Waves too quick for the fine steps cancel against the interpolant, and are faded out.
-        waves = 2 * np.sin(x / 2) ** 2 + np.cos(x) * erfc((2.5 - x * fine) / 0.4) / 2
-        masses = waves / x**2 * np.cosh(s) * (scale * fine / np.pi)
-        t = np.arcsinh(x / (unit * side)) / step
-        half = [masses @ (np.sinc(t - place) + np.sinc(t + place)) for place in places]
-        weights.append(np.array(half[::-1] + half))
-    return unit * np.sinh(step * np.concatenate([-places[::-1], places])), weights
+    return shape_of(window).overlap(lags)
 
 
-def visible_share(window: Window, x: Floats, y: Floats, radii: Floats) -> Floats:
-    """How much of each circle lies in a planar window.
+def visible_shares(window: Window, centres: Floats, reach: float) -> Shares:
+    """How much of a circle lies in a planar window, as a function of its centre and its radius.
 
-    Each side hides an arc, and the arcs of adjacent sides overlap beyond their corner.
+    A centre is given as a position among `centres`, of shape (2, n). No radius exceeds `reach`.
     """
-    (left, bottom), (right, top) = window.lower, window.upper
-    clearances = np.array([x - left, y - bottom, right - x, top - y])
-    cut = np.flatnonzero(clearances.min(axis=0) < radii)
-    half_arcs = np.arccos(np.minimum(clearances[:, cut], radii[cut]) / radii[cut])
-    overlaps = np.maximum(half_arcs + half_arcs[[1, 2, 3, 0]] - np.pi / 2, 0)
-    share = np.ones_like(radii)
-    share[cut] -= (2 * half_arcs - overlaps).sum(axis=0) / (2 * np.pi)
-    return share
+    return shape_of(window).circles(centres, reach)
 
 
-def clearance(window: Window, points: Floats) -> Floats:
-    """The distance from each point to the boundary."""
-    return np.minimum(points - window.lower, window.upper - points).min(axis=1)
+def clearance(window: Window, points: Floats, reach: float = math.inf) -> Floats:
+    """The distance from each point to the boundary. Beyond `reach` it may be given as infinite."""
+    return shape_of(window).clearance(points, reach)
 
 
 def boundary_density(window: Window) -> float:
     """The size of the boundary, over the volume."""
-    return float(np.sum(2 / window.sides))
+    return shape_of(window).boundary_density
+
+
+def breadth(window: Window) -> float:
+    """The distance beyond which pairs in some directions cannot be seen: a box's shortest side.
+
+    It is that of the nearest shifts that leave no overlap, to about 1% for a polygon.
+    """
+    return shape_of(window).breadth
+
+
+def exceeds_breadth(window: Window, r: float) -> bool:
+    """A shift by r loses at most r times half the boundary, which mostly settles the matter."""
+    return r * boundary_density(window) > 1.99 and r > breadth(window)
+
+
+def spread(window: Window, shares: Floats) -> Floats:
+    """Points of the unit cube, of shape (n, d), mapped into the window so that uniform stays so."""
+    return shape_of(window).spread(shares)
 
 
 def even_sites(window: Window, count: int) -> Floats:
-    """A Kronecker sequence. Unlike a grid, it suits any box and resonates with no plantation."""
+    """A Kronecker sequence. Unlike a grid, it suits any window and resonates with no plantation."""
     turns = np.outer(np.arange(count) + 0.5, [1 / count, *golden_steps(window.dim - 1)])
-    return window.lower + (turns - np.floor(turns)) * window.sides
+    return spread(window, turns - np.floor(turns))
+
+
+def quadrature(window: Window, edges: Sequence[ArrayLike]) -> tuple[Floats, Floats]:
+    """Sites, of shape (n, d), and weights, for the cells between ascending `edges` on each axis.
+
+    Each cell that meets the window has the volume of its part in the window, and a site in that
+    part: the centroid, unless that lies outside. Parts as thin as rounding errors are left out.
+    """
+    return shape_of(window).quadrature([np.asarray(x, float) for x in edges])
 
 
 def golden_steps(dim: int) -> Floats:
@@ -137,10 +80,10 @@ def golden_steps(dim: int) -> Floats:
 
 
 def usual_reach(window: Window, intensity: float, neighbours: float) -> float:
-    """A quarter of the shortest side or, if less, the radius that holds so many points."""
+    """A quarter of the breadth or, if less, the radius that holds so many points."""
     volume = neighbours / intensity if intensity else math.inf
     radius = (volume / DOUBLE.ball_volume(window.dim)) ** (1 / window.dim)
-    return float(min(window.sides.min() / 4, radius))
+    return float(breadth(window) / 4 if exceeds_breadth(window, 4 * radius) else radius)
 
 
 def rounding_of(window: Window) -> float:

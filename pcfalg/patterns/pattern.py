@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from pcfalg.errors import InputError
 from pcfalg.patterns.base import Spatial, Window, require_window, time_unit
 from pcfalg.patterns.cautions import warn_of_repeats
+from pcfalg.patterns.drawing import axes_for
 from pcfalg.patterns.floats import Floats, as_floats
 from pcfalg.patterns.frames import from_frame
 from pcfalg.patterns.times import duration
@@ -32,7 +33,7 @@ class PointPattern(Spatial):
         Of shape (n, d), or (n,) on the line. They are copied. The coordinates of a data frame
         are found among its columns as `read_points` finds those of a file. Times are counted in
         the unit of the window.
-    window : Box
+    window : Box, Polygon or Mask
         Where points were looked for. It must contain them all.
     types : array_like, optional
         The type of each point: a word or a whole number. 1, 1.0 and "1" are one type, and so are
@@ -42,7 +43,7 @@ class PointPattern(Spatial):
     ----------
     points : ndarray
         Read-only, float64, of shape (n, d).
-    window : Box
+    window : Box, Polygon or Mask
     types : ndarray or None
         Read-only, of shape (n,).
 
@@ -83,7 +84,7 @@ class PointPattern(Spatial):
         return len(self) / self.window.volume
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the points to scale, in one, two or three dimensions, with a colour for each type.
+        """Draw the window and its points, in up to three dimensions, with a colour for each type.
 
         Parameters
         ----------
@@ -101,22 +102,17 @@ class PointPattern(Spatial):
         'x'
         """
         dim = self.window.dim
-        ax = _axes_for(dim, ax)
+        ax = self.window.plot(axes_for(dim, ax, "pattern"))
         size = np.clip(80 / np.sqrt(len(self) + 1), 0.5, 6)
         layers = {str(name): self[name] for name in self._labels} or {"": self}
         for name, layer in layers.items():
             if dim == 1:
                 ax.plot(layer.points[:, 0], np.zeros(len(layer)), "|", markersize=16, label=name)
-                ax.set_yticks([])
             else:
                 ax.plot(*layer.points.T, "o", markersize=size, markeredgewidth=0, label=name)
         if self._labels:
             scale = 1 if dim == 1 else 6 / size
             ax.legend(loc="upper left", bbox_to_anchor=(1, 1), markerscale=scale)
-        for axis, low, high in zip("xyz", self.window.lower, self.window.upper, strict=False):
-            ax.set(**{f"{axis}lim": (low, high), f"{axis}label": axis})
-        if dim > 1:
-            ax.set_aspect("equal")
         return ax
 
     @property
@@ -225,22 +221,3 @@ def _shaped(array: Floats, dim: int) -> Floats:
             f"got {array.shape}."
         )
     return array
-
-
-def _axes_for(dim: int, ax: Axes | None) -> Axes:
-    import matplotlib.pyplot as plt
-
-    if dim > 3:
-        raise InputError(
-            f"A pattern must have at most 3 dimensions to be plotted; got {dim}. "
-            "Plot some columns of pattern.points instead."
-        )
-    if ax is None:
-        figure = plt.figure(figsize=(6.4, 1.2) if dim == 1 else None, layout="constrained")
-        return figure.add_subplot(projection="3d" if dim == 3 else None)
-    if (ax.name == "3d") != (dim == 3):
-        raise InputError(
-            f"ax must have projection='3d' exactly when the pattern has 3 dimensions; "
-            f"got {ax.name!r} for {dim}. Leave ax out to get a new figure."
-        )
-    return ax

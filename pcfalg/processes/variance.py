@@ -18,9 +18,10 @@ from pcfalg.errors import AccuracyError, ModelError
 from pcfalg.evaluation.fourier import FourierFormula, FourierTransform
 from pcfalg.laws.marks import Marks
 from pcfalg.models import Model, Moments, covariance
-from pcfalg.patterns import geometry
-from pcfalg.patterns.base import Window, require_dimension, require_window
+from pcfalg.patterns import require_box
+from pcfalg.patterns.base import Window, require_dimension
 from pcfalg.patterns.floats import Floats
+from pcfalg.patterns.shapes import box
 from pcfalg.records.graph import fold
 from pcfalg.records.lock import SYMPY
 from pcfalg.records.node import names
@@ -44,7 +45,7 @@ class _Magnified(Model):
 
 
 def count_variance(process: Model, window: Window) -> float:
-    require_window(window)
+    require_box(window, "the variance of a count")
     gamma, rho, dim = covariance(process), process.intensity, process.dim
     if unbound := process.free_symbols & (gamma.free_symbols | rho.free_symbols | dim.free_symbols):
         raise ModelError(f"No value is given for {names(unbound)}: use .subs().")
@@ -93,7 +94,7 @@ def _isotropic(root: Measure) -> Measure:
 def _over_distances(model: Model, window: Window, tol: float) -> tuple[float, float]:
     """The ratio and its error. By parts, it is a mean of K, which has no pole and hides no peak."""
     K, ball = summaries.KFunction(model).lambdify(tol=tol), DOUBLE.ball_volume(window.dim)
-    kinks = geometry.overlap_kinks(window)
+    kinks = box.overlap_kinks(window.sides)
 
     def excess(r: Floats) -> tuple[Floats, Floats]:
         # One inversion over too many decades would lose digits beside a pole.
@@ -114,7 +115,7 @@ def _over_distances(model: Model, window: Window, tol: float) -> tuple[float, fl
         low, span, start, width = panels.T[..., None]
         t = start + width * _NODES
         r = np.minimum(low + span * t**2, kinks[-1])
-        density = geometry.overlap_decay(window, r) * (2 * span * width * t)
+        density = box.overlap_decay(window.sides, r) * (2 * span * width * t)
         values, slack = excess(r)
         terms = (values - level) * density
         sums, noise = terms @ _WEIGHTS, (slack * abs(density)) @ _WEIGHTS
@@ -148,7 +149,7 @@ def _over_frequencies(
                 "The variance needs too many frequencies: a drift is too many standard deviations "
                 "long, a covariance too far from round, or their range too wide for this dimension."
             )
-        k, weights = geometry.frequency_rule(window, unit, step, count)
+        k, weights = box.frequency_rule(window.sides, unit, step, count)
         sheet = np.empty((*[len(k)] * (window.dim - 1), window.dim))
         for axis, grid in enumerate(np.ix_(*[k] * (window.dim - 1)), 1):
             sheet[..., axis] = grid

@@ -11,7 +11,7 @@ from sympy.stats import Uniform
 
 import pcfalg as pa
 from pcfalg import correlations, kernels
-from pcfalg.patterns import geometry
+from pcfalg.patterns.shapes.box import overlap_decay, overlap_kinks
 
 
 def box(*sides):
@@ -189,10 +189,10 @@ def test_simulation():
 @pytest.mark.parametrize("sides", [(3, 1e-3), (1, 2, 3), (5, 1, 1e-3, 0.9)])
 def test_the_decay_of_the_overlap_is_a_density(sides):
     window = box(*sides)
-    ends = np.union1d([0, 0.01, 0.1], geometry.overlap_kinks(window))
+    ends = np.union1d([0, 0.01, 0.1], overlap_kinks(window.sides))
     t, w = np.polynomial.legendre.leggauss(100)
     t, spans = (1 + t) / 2, np.diff(ends)[:, None]
-    masses = geometry.overlap_decay(window, ends[:-1, None] + spans * t**2) * spans * t * w
+    masses = overlap_decay(window.sides, ends[:-1, None] + spans * t**2) * spans * t * w
     assert masses.sum() == pytest.approx(1, abs=1e-10)
 
 
