@@ -33,7 +33,7 @@ def test_each_type_has_one_spelling(given, types):
     ("types", "message"),
     [
         (["a"], "each of the 2 points"),
-        ("ab", "each of the 2 points"),
+        ("ab", "type of each point"),
         (["a", None], "None in row 1"),
         (["a", np.nan], "nan in row 1"),
         (["a", " "], "row 1"),
