@@ -1,7 +1,8 @@
-"""Estimates of K, L, g and J from one pattern of a stationary process.
+"""Estimates of K, L, g, G, F and J from one pattern.
 
 Each takes distances `r` of any shape and order, and returns float64 in the same shape. The
-types of a pattern are pooled, unless `between` names two.
+types of a pattern are pooled, unless `between` names two. The process is taken to be stationary,
+unless an `intensity` is given.
 
 >>> pattern = pa.PointPattern([[0.25, 0.5], [0.75, 0.5]], pa.Box([0, 0], [1, 1]))
 >>> pa.estimate.K(pattern, [0.4, 0.6])
@@ -9,21 +10,24 @@ array([0., 2.])
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pcfalg.errors import InputError
+from pcfalg.estimators.intensities import Intensity, inverse_intensities
 from pcfalg.estimators.nearest import survivals
-from pcfalg.estimators.normalising import pcf_and_K, squared_intensity, unit_ball
-from pcfalg.estimators.pair_sums import pair_sums, stoyan_bandwidth
+from pcfalg.estimators.normalising import K_estimate, pcf_and_K, unit_ball
+from pcfalg.estimators.pair_sums import stoyan_bandwidth
 from pcfalg.patterns.cautions import warn
 from pcfalg.patterns.floats import Floats
+from pcfalg.patterns.geometry import breadth_in_words, exceeds_breadth
 from pcfalg.patterns.pattern import PointPattern, as_lengths, require_pattern
 from pcfalg.records.labels import Label, label
 
-__all__ = ["J", "K", "L", "pcf"]
+__all__ = ["F", "G", "J", "K", "L", "pcf"]
 
 
 def K(
@@ -32,6 +36,7 @@ def K(
     correction: str = "translation",
     *,
     between: Sequence[Label] | None = None,
+    intensity: Intensity | Mapping[Any, Intensity] | None = None,
 ) -> Floats:
     """Ripley's K: the mean number of other points within r of a point, over the intensity.
 
@@ -42,13 +47,17 @@ def K(
     pattern : PointPattern
         At least two points.
     r : array_like
-        Distances. Keep them well below the shortest side of the window: beyond it some pairs
-        cannot be seen at all, the estimate is too low, and there is a warning.
+        Distances. Keep them well below the breadth of the window, a box's shortest side: beyond it
+        some pairs cannot be seen at all, the estimate is too low, and there is a warning.
     correction : {"translation", "isotropic"}
         The edge correction. Ripley's isotropic one is for the plane only.
     between : pair of types, optional
         Count the points of the second type around those of the first, and divide by n₁n₂/|W|².
         The isotropic weight is centred on the first type, so the order matters to it.
+    intensity : callable, Image, array_like or dict, optional
+        For the inhomogeneous K, in which each pair is divided by the intensities at its points
+        instead. A function of an (n, d) array, or a value for each point; it is not renormalised.
+        With `between`, each point needs the intensity of its own type: give {type: any of these}.
 
     Returns
     -------
@@ -61,10 +70,14 @@ def K(
     >>> pattern = pa.PointPattern(points, pa.Box([0, 0], [1, 1]))
     >>> pa.estimate.K(pattern, [0.05, 0.1]).round(3)
     array([0.008, 0.031])
+    >>> sloped = pa.PointPattern(np.sqrt(1 + 3 * points), pa.Box([1, 1], [2, 2]))
+    >>> pa.estimate.K(sloped, 0.1, intensity=lambda p: 2000 * (2 * p / 3).prod(axis=1)).round(2)
+    np.float64(0.03)
     """
     centres, others = _sides(pattern, between)
-    sums = pair_sums(centres, _checked(pattern, r), correction, others)
-    return np.asarray(sums / squared_intensity(centres, others))
+    distances = checked_distances(pattern, r)
+    weights = inverse_intensities(pattern, intensity, between)
+    return K_estimate(centres, distances, correction, others, weights)
 
 
 def L(
@@ -73,12 +86,13 @@ def L(
     correction: str = "translation",
     *,
     between: Sequence[Label] | None = None,
+    intensity: Intensity | Mapping[Any, Intensity] | None = None,
 ) -> Floats:
     """Besag's L: the radius of the ball whose volume is K(r).
 
     Parameters
     ----------
-    pattern, r, correction, between
+    pattern, r, correction, between, intensity
         As for `K`.
 
     Returns
@@ -93,7 +107,8 @@ def L(
     >>> pa.estimate.L(pattern, [0.1, 0.2]).round(2)
     array([0.1, 0.2])
     """
-    volumes, dim = K(pattern, r, correction, between=between), pattern.window.dim
+    volumes = K(pattern, r, correction, between=between, intensity=intensity)
+    dim = pattern.window.dim
     return np.asarray((volumes / unit_ball(dim)) ** (1 / dim))
 
 
@@ -104,6 +119,7 @@ def pcf(
     *,
     bandwidth: float | None = None,
     between: Sequence[Label] | None = None,
+    intensity: Intensity | Mapping[Any, Intensity] | None = None,
 ) -> Floats:
     """The pair correlation function g, smoothed with the Epanechnikov kernel.
 
@@ -113,7 +129,7 @@ def pcf(
 
     Parameters
     ----------
-    pattern, r, correction, between
+    pattern, r, correction, between, intensity
         As for `K`.
     bandwidth : float, optional
         The half-width of the kernel; by default Stoyan's rule, 0.15 ρ^(-1/d). Clusters that are
@@ -132,8 +148,61 @@ def pcf(
     array([1., 1., 1.])
     """
     centres, others = _sides(pattern, between)
-    distances, half_width = _checked(pattern, r), _bandwidth(centres, others, bandwidth)
-    return pcf_and_K(centres, distances, half_width, correction, others)[0]
+    distances, half_width = (
+        checked_distances(pattern, r),
+        checked_bandwidth(centres, others, bandwidth),
+    )
+    weights = inverse_intensities(pattern, intensity, between)
+    return pcf_and_K(centres, distances, half_width, correction, others, weights=weights)[0]
+
+
+def G(pattern: PointPattern, r: ArrayLike) -> Floats:
+    """The chance that a point of the pattern has another within r.
+
+    It is the Kaplan–Meier estimate, with distances censored at the boundary.
+
+    Parameters
+    ----------
+    pattern : PointPattern
+        At least two points.
+    r : array_like
+        Distances.
+
+    Returns
+    -------
+    ndarray
+        In the shape of `r`. A Poisson process in the plane has 1 - exp(-ρπr²).
+
+    Examples
+    --------
+    >>> pa.estimate.G(pa.PointPattern([4, 5, 7, 10], pa.Box(0, 20)), [0.5, 1, 2, 3])
+    array([0.  , 0.5 , 0.75, 1.  ])
+    """
+    return np.asarray(1 - survivals(pattern, checked_distances(pattern, r), "G")[0])
+
+
+def F(pattern: PointPattern, r: ArrayLike) -> Floats:
+    """The empty-space function: the chance that a fixed place has a point within r.
+
+    It is the Kaplan–Meier estimate from max(1024, 4n) evenly spread sites, with distances censored
+    at the boundary.
+
+    Parameters
+    ----------
+    pattern, r
+        As for `G`.
+
+    Returns
+    -------
+    ndarray
+        In the shape of `r`. A Poisson process has F = G.
+
+    Examples
+    --------
+    >>> pa.estimate.F(pa.PointPattern(np.arange(101), pa.Box(0, 100)), [0.1, 0.25]).round(2)
+    array([0.2, 0.5])
+    """
+    return np.asarray(1 - survivals(pattern, checked_distances(pattern, r), "F")[0])
 
 
 def J(pattern: PointPattern, r: ArrayLike) -> Floats:
@@ -162,7 +231,7 @@ def J(pattern: PointPattern, r: ArrayLike) -> Floats:
     >>> pa.estimate.J(pattern, [0, 0.005]).round(1)
     array([1., 1.])
     """
-    isolated, empty = survivals(pattern, _checked(pattern, r))
+    isolated, empty = survivals(pattern, checked_distances(pattern, r))
     return np.asarray(isolated / np.where(empty > 0, empty, np.nan))
 
 
@@ -189,7 +258,7 @@ def _sides(
     return centres, others[0] if others else None
 
 
-def _checked(pattern: PointPattern, r: ArrayLike) -> Floats:
+def checked_distances(pattern: PointPattern, r: ArrayLike) -> Floats:
     """The distances as an array, once both arguments are known to be valid."""
     require_pattern(pattern, "an estimate")
     distances = as_lengths(r, "r", pattern)
@@ -198,16 +267,16 @@ def _checked(pattern: PointPattern, r: ArrayLike) -> Floats:
         raise InputError(
             f"r must not be negative, infinite or NaN, nor masked; got {distances[~valid][0]}."
         )
-    if distances.max(initial=0) > (side := pattern.window.sides.min()):
+    if exceeds_breadth(pattern.window, largest := distances.max(initial=0)):
         warn(
-            f"r = {distances.max():g} is beyond the shortest side of the window, {side:g}. Some "
-            "pairs that far apart cannot be seen, so the estimate is biased. A quarter of that "
-            "side is the usual largest r."
+            f"r = {largest:g} is beyond {breadth_in_words(pattern.window)}. Some pairs that far "
+            "apart cannot be seen, so the estimate is biased. A quarter of that is the usual "
+            "largest r."
         )
     return distances
 
 
-def _bandwidth(
+def checked_bandwidth(
     pattern: PointPattern, others: PointPattern | None, bandwidth: float | None
 ) -> float:
     if bandwidth is None:

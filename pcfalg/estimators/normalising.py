@@ -5,11 +5,23 @@ import math
 
 import numpy as np
 
-from pcfalg.estimators.pair_sums import smoothed_pair_sums
+from pcfalg.estimators.pair_sums import pair_sums, smoothed_pair_sums
 from pcfalg.patterns import PointPattern
 from pcfalg.patterns.floats import Floats
 
 _gauss_rule = functools.cache(np.polynomial.legendre.leggauss)
+
+
+def K_estimate(
+    pattern: PointPattern,
+    r: Floats,
+    correction: str,
+    others: PointPattern | None = None,
+    weights: Floats | None = None,
+) -> Floats:
+    """The arguments are those of `pair_sums`, and are taken to be valid."""
+    sums = pair_sums(pattern, r, correction, others, weights=weights)
+    return np.asarray(sums / squared_intensity(pattern, others) if weights is None else sums)
 
 
 def pcf_and_K(

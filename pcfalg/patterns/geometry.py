@@ -46,6 +46,10 @@ def breadth(window: Window) -> float:
     return shape_of(window).breadth
 
 
+def breadth_in_words(window: Window) -> str:
+    return f"the {shape_of(window).breadth_name} of the window, {breadth(window):g}"
+
+
 def exceeds_breadth(window: Window, r: float) -> bool:
     """A shift by r loses at most r times half the boundary, which mostly settles the matter."""
     return r * boundary_density(window) > 1.99 and r > breadth(window)
@@ -60,6 +64,15 @@ def even_sites(window: Window, count: int) -> Floats:
     """A Kronecker sequence. Unlike a grid, it suits any window and resonates with no plantation."""
     turns = np.outer(np.arange(count) + 0.5, [1 / count, *golden_steps(window.dim - 1)])
     return spread(window, turns - np.floor(turns))
+
+
+def even_edges(window: Window, cells: float) -> list[Floats]:
+    """The edges along each axis of about so many equal cells, near cubes, in the enclosing box."""
+    sides = np.sort(window.sides)
+    # An axis that is shorter than a cell has one cell, which leaves more for the others.
+    width = max((sides[i:].prod() / cells) ** (1 / (len(sides) - i)) for i in range(len(sides)))
+    counts = np.maximum(np.round(window.sides / width), 1).astype(int)
+    return list(map(np.linspace, window.lower, window.upper, counts + 1))
 
 
 def quadrature(window: Window, edges: Sequence[ArrayLike]) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from pcfalg.errors import InputError
 from pcfalg.patterns.base import Spatial, Window, require_window, time_unit
 from pcfalg.patterns.cautions import warn_of_repeats
 from pcfalg.patterns.drawing import axes_for
-from pcfalg.patterns.floats import Floats, as_floats
+from pcfalg.patterns.floats import Floats, Indices, as_floats
 from pcfalg.patterns.frames import from_frame
 from pcfalg.patterns.times import duration
 from pcfalg.patterns.typology import Typology, typology
@@ -129,9 +129,7 @@ class PointPattern(Spatial):
         >>> pa.PointPattern([1, 2, 3], pa.Box(0, 6), ["oak", "ash", "oak"])["ash"]
         PointPattern([[2.0]], Box((0.0,), (6.0,)))
         """
-        labels, codes = self._typology or Typology((), np.empty(0, np.intp))
-        chosen = codes == labels.index(known(type, labels, "The pattern"))
-        return quiet_pattern(self.points[chosen], self.window, self._unit)
+        return quiet_pattern(self.points[rows_of(self, type)], self.window, self._unit)
 
     def __array__(
         self, dtype: DTypeLike | None = None, copy: bool | None = None
@@ -176,6 +174,16 @@ def quiet_pattern(
     pattern = object.__new__(PointPattern)
     _fill(pattern, np.array(points, order="C"), window, unit or time_unit(window), types)
     return pattern
+
+
+def types_of(pattern: PointPattern) -> tuple[Label, ...]:
+    return pattern._labels  # noqa: SLF001
+
+
+def rows_of(pattern: PointPattern, type: Label) -> Indices:
+    """Where the points of one type are among all."""
+    labels, codes = pattern._typology or Typology((), np.empty(0, np.intp))  # noqa: SLF001
+    return np.flatnonzero(codes == labels.index(known(type, labels, "The pattern")))
 
 
 def require_pattern(pattern: object, purpose: str | None = None) -> None:

@@ -16,6 +16,7 @@ class Shape:
     """
 
     costly = True  # Whether an edge weight costs more than it does to discard a pair.
+    breadth_name = "breadth"
 
     def __init__(self, lower: Sequence[float], upper: Sequence[float], volume: float) -> None:
         self.lower, self.upper, self.volume = np.array(lower), np.array(upper), volume

@@ -15,6 +15,7 @@ from pcfalg.patterns.shapes.cells import creases
 
 class BoxShape(Shape):
     costly = False
+    breadth_name = "shortest side"
 
     @property
     def boundary_density(self) -> float:
