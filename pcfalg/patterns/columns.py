@@ -2,36 +2,39 @@
 
 import operator
 import re
-from collections.abc import Collection, Iterable, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Collection, Iterable, Sequence
+from itertools import pairwise, takewhile
 from numbers import Integral
 
 from pcfalg.errors import InputError
-from pcfalg.patterns.numerals import is_missing, starts_like_number
+from pcfalg.patterns.headings import (
+    LATITUDES,
+    LONGITUDES,
+    Axes,
+    Kind,
+    is_label,
+    matched_axes,
+    may_be_an_axis,
+    named_axes,
+    names_an_axis,
+    words,
+)
+from pcfalg.patterns.numerals import as_number, is_missing, starts_like_number
 
 Columns = str | int | Iterable[str | int]
-
-# The words for each axis, in order of preference: lengths before angles.
-_CARTESIAN = ({"x"}, {"y"}, {"z"})
-_PROJECTED = ({"easting", "east"}, {"northing", "north"})
-_GEOGRAPHIC = ({"lon", "long", "lng", "longitude"}, {"lat", "latitude"})
-_SYSTEMS = (_CARTESIAN, _PROJECTED, _GEOGRAPHIC)
-
-_UNIT = re.compile(r"[nuµμmck]?m|px|pixels?|microns?|met(er|re)s?|ft|deg(rees)?|dd|°")
-_FILLER = re.compile(r"pos(ition)?|coord(inate)?s?|cent(er|re|roid)|loc(ation)?|point|utm|decimal")
-_LABEL = re.compile(r"(.* )?(id|fid|objectid|index|idx|no|nr|tag|name|label)|unnamed \d+|")
 
 
 def find_coordinates(
     names: Sequence[str] | None,
     rows: Sequence[Sequence[str]],
     dim: int | None,
-    remedy: str,
+    remedy: Callable[[list[int]], str],
     taken: Collection[int] = (),
 ) -> list[int]:
     """The positions of the coordinates, from the header, the first rows and the window's `dim`.
 
-    Where there is a choice this does not guess, but raises an error that ends in `remedy`.
+    Where there is a choice this does not guess, but raises an error. That ends in the `remedy` for
+    the likeliest columns, which may be none.
     """
     width = len(rows[0]) if names is None else len(names)
     values = [[row[column] for row in rows] for column in range(width)]
@@ -42,16 +45,24 @@ def find_coordinates(
         and not _is_text(values[column])
         and not (names and _is_label(names[column], values[column]))
     ]
-    named = _named_axes(names or ())
-    if any(named):
-        chosen = _by_name(named, candidates, dim)
+    named = named_axes(names or ())
+    if named and (chosen := _by_name(named, candidates, dim)):
+        return chosen
+    placed = None if named else _by_position(candidates, values, dim, names is not None)
+    matched = _usable(matched_axes(names or ()), candidates, dim)
+    if matched and _stands_out(matched) and not (placed and matched[0].vague):
+        return matched[0].columns
+    if placed:
+        return placed
+    if matched:
+        likeliest = matched[0].columns
     else:
-        chosen = _by_position(candidates, values, dim, has_header=names is not None)
-    if chosen is None:
-        wanted = "the coordinates" if dim is None else f"the window's {dim} coordinate(s)"
-        found = f"{width} unnamed columns" if names is None else f"the columns {list(names)}"
-        raise InputError(f"Cannot tell which of {found} are {wanted}. {remedy}")
-    return chosen
+        axes = {column for matches in named for column in matches}
+        plausible = [x for x in candidates if not names or x in axes or may_be_an_axis(names[x])]
+        likeliest = _by_values(plausible, values, dim or 2)
+    wanted = "the coordinates" if dim is None else f"the window's {dim} coordinate(s)"
+    found = f"{width} unnamed columns" if names is None else f"the columns {list(names)}"
+    raise InputError(f"Cannot tell which of {found} are {wanted}. {remedy(likeliest)}")
 
 
 def select_columns(
@@ -96,19 +107,17 @@ def as_column_list(columns: Columns) -> list[str | int]:
 
 def is_header(fields: Sequence[str], columns: Sequence[str | int] = ()) -> bool:
     """Whether a row names an axis, or one of the columns that the user asked for."""
-    asked = (column for column in columns if isinstance(column, str))
-    return any(_named_axes(fields)) or any(_matches(name, fields) for name in asked)
+    return names_an_axis(fields) or count_named(fields, columns) > 0
 
 
-def is_unit(field: str) -> bool:
-    """Whether a field is a unit of length, such as `nm` or `[m]`."""
-    return bool(_UNIT.fullmatch(field.strip("[]()").lower()))
+def count_named(fields: Sequence[str], columns: Sequence[str | int]) -> int:
+    """How many of the columns that the user asked for are named in a row."""
+    return sum(bool(_matches(column, fields)) for column in columns if isinstance(column, str))
 
 
 def is_in_degrees(name: str) -> bool:
     """Whether a column's name is that of an angle."""
-    angles = set().union(*_GEOGRAPHIC, {"deg", "degrees"})
-    return "°" in name or not angles.isdisjoint(_words(name))
+    return "°" in name or not {*LONGITUDES, *LATITUDES, "deg", "degrees"}.isdisjoint(words(name))
 
 
 def is_serial(values: Sequence[str]) -> bool:
@@ -150,13 +159,38 @@ def _by_position(
     return candidates
 
 
-def _named_axes(names: Sequence[str]) -> list[list[int]]:
-    """For each axis, the columns that bear its name, in the first system that has any."""
-    stems = [_stem(name) for name in names]
-    for system in _SYSTEMS:
-        named = [[column for column, stem in enumerate(stems) if stem in axis] for axis in system]
-        if any(named[:2]):
-            return named
+def _usable(matched: list[Axes], candidates: list[int], dim: int | None) -> list[Axes]:
+    """The sets of columns that have numbers for all axes, each cut to those axes."""
+    usable = []
+    for axes in matched:
+        columns = list(takewhile(candidates.__contains__, axes.columns))[:dim]
+        if len(columns) >= max(2, dim or 0):
+            usable.append(axes._replace(columns=columns))
+    return usable
+
+
+def _stands_out(matched: list[Axes]) -> bool:
+    best, *rest = matched
+    return best.kind < Kind.UNKNOWN and all(best.rank < axes.rank for axes in rest)
+
+
+def _by_values(plausible: list[int], values: list[list[str]], dim: int) -> list[int]:
+    """Neighbouring columns that vary as coordinates do, unlike counters, flags and frames."""
+    spreads = {}
+    for column in plausible:
+        numbers = [x for x in map(as_number, values[column]) if x is not None]
+        counts = all(x.is_integer() for x in numbers)
+        if len(set(numbers)) > max(1 + counts, len(numbers) / 4) and not (
+            counts and numbers == sorted(numbers)
+        ):
+            spreads[column] = counts, max(numbers) - min(numbers)
+    runs = [list(range(column, column + dim)) for column in spreads]
+    for counts in (False, True):
+        for run in runs:
+            if all(column in spreads and spreads[column][0] == counts for column in run):
+                sides = [spreads[column][1] for column in run[:2]]
+                if max(sides) < 10 * min(sides):
+                    return run
     return []
 
 
@@ -168,19 +202,8 @@ def _matches(wanted: str, names: Sequence[str]) -> list[int]:
     ]
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-
-
-def _stem(name: str) -> str:
-    """A name without its unit and filler: `x` for `Position X [µm]`, but not for `sigma_x`."""
-    words = _words(re.sub(r"\[.*?\]|\(.*?\)", " ", name))
-    return " ".join(_FILLER.sub("", word) for word in words if not is_unit(word)).strip()
-
-
 def _is_label(name: str, values: Sequence[str]) -> bool:
-    words = " ".join(_words(name))
-    return bool(_LABEL.fullmatch(words)) and (bool(words) or _is_whole(values))
+    return is_label(name) and (bool(words(name)) or _is_whole(values))
 
 
 def _is_text(values: Sequence[str]) -> bool:

@@ -44,9 +44,15 @@ class NumberFormat:
 FORMATS = (NumberFormat("."), NumberFormat(","), NumberFormat(".", True), NumberFormat(",", True))
 
 
+def as_number(field: str) -> float | None:
+    """The number that a field spells, in the plainest notation that can read it."""
+    readings = (notation.parse(field) for notation in FORMATS if starts_like_number(field))
+    return next((value for value in readings if value is not None), None)
+
+
 def is_number(field: str) -> bool:
     """Whether a field is a number in some notation."""
-    return starts_like_number(field) and any(n.parse(field) is not None for n in FORMATS)
+    return as_number(field) is not None
 
 
 def starts_like_number(field: str) -> bool:

@@ -4,27 +4,38 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice, takewhile
 from statistics import median_high
 
 from pcfalg.errors import InputError
-from pcfalg.patterns.columns import is_header, is_serial, is_unit
+from pcfalg.patterns.columns import count_named, is_header, is_serial
+from pcfalg.patterns.headings import is_unit, matched_axes, words
 from pcfalg.patterns.numerals import is_missing, is_number, starts_like_number
 from pcfalg.reading.lines import SPACES, Line, fit, is_blank, is_comment, lines_of, split
+from pcfalg.reading.quotes import unwrap
 
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)  # In order of preference.
 _SAMPLE = 300  # Lines with digits, from the top.
 _VOTERS = 30  # The last lines of the sample, which are the least likely to be titles.
+_ROW = re.compile(r'[\s,;|]"?[-+]?\.?\d')  # A number in a later cell.
+_TAG_WORDS = {"tag", "label", "name", "code", "color", "colour"}
 
 
 @dataclass(frozen=True)
 class Layout:
-    """What the top of a file reveals. `rows` are its first rows of data that have `width`."""
+    """A text with one record on each line, and what its top reveals.
 
+    The header ends before `start`. `rows` are the first rows of data that have `width`. With
+    `tags`, a first cell such as #12 is a tag, and does not make its row a comment.
+    """
+
+    text: str
     delimiter: str
     width: int
     names: list[str] | None
     start: Line
     rows: dict[Line, list[str]]
+    tags: bool
 
     def name(self, column: int) -> str | int:
         """What a message calls a column."""
@@ -33,12 +44,17 @@ class Layout:
 
 def find_layout(text: str, columns: Sequence[str | int], decimal: str | None) -> Layout:
     """Read the layout off the top of a file."""
-    lines, comments = _sample(text)
+    lines, comments = _sample(text, tags=False)
+    if tags := _all_are_tagged(lines, comments):
+        lines, comments = _sample(text, tags)
     if not lines:
         raise InputError("The file has no rows, only blank lines or comments that start with #.")
     delimiter = _delimiter(lines, decimal)
+    if (unwrapped := unwrap(text, delimiter)) is not text:
+        text, (lines, comments) = unwrapped, _sample(unwrapped, tags)
+    width = _width([split(line.text, delimiter) for line in lines[-_VOTERS:]])
+    lines = [_unquoted(line, delimiter, width, columns) for line in lines]
     table = [split(line.text, delimiter) for line in lines]
-    width = _width(table)
     header, first = _find_header(table, width, columns)
 
     header_line = None if header is None else lines[header]
@@ -58,17 +74,42 @@ def find_layout(text: str, columns: Sequence[str | int], decimal: str | None) ->
         _refuse_numbered_header(rows)
         if delimiter == "," and decimal is None:
             _refuse_split_decimals(rows, titled=header is not None and len(table[header]) == 1)
-    start = lines[first] if first < len(lines) else Line(lines[-1].number + 1, len(text), "")
-    return Layout(delimiter, width, names, start, rows)
+    start = next(islice(lines_of(text), lines[first - 1].number if first else 0, None), None)
+    start = start or Line(lines[-1].number + 1, len(text), "")
+    return Layout(text, delimiter, width, names, start, rows, tags or _has_tags(names, rows))
 
 
-def _sample(text: str) -> tuple[list[Line], list[Line]]:
+def _all_are_tagged(lines: list[Line], comments: list[Line]) -> bool:
+    """Whether the only rows below the last line of words start with a tag such as #12."""
+    if lines and any(map(is_number, re.split(r"[\s,;|]", lines[-1].text.replace('"', "")))):
+        return False
+    below = (line for line in comments if not lines or line.number > lines[-1].number)
+    return any(not is_comment(line.text, tags=True) and _ROW.search(line.text) for line in below)
+
+
+def _has_tags(names: list[str] | None, rows: dict[Line, list[str]]) -> bool:
+    """Whether the first column holds tags, by its name or by cells such as 14a."""
+    if names and not _TAG_WORDS.isdisjoint(words(names[0])):
+        return True
+    return any(re.fullmatch(r"\d+[a-zA-Z]", row[0]) for row in rows.values())
+
+
+def _unquoted(line: Line, delimiter: str, width: int, columns: Sequence[str | int]) -> Line:
+    """A header without the quotes that a spreadsheet puts around a line it takes for one cell."""
+    if line.text.startswith('"') and (cell := fit(split(line.text, delimiter), 1)):
+        names = _header_fields(cell[0], delimiter)
+        if len(names) == width > 1 and (matched_axes(names) or count_named(names, columns) > 1):
+            return line._replace(text=cell[0])
+    return line
+
+
+def _sample(text: str, tags: bool) -> tuple[list[Line], list[Line]]:
     """The first lines that are not blank: those with content, and the comments."""
     lines: list[Line] = []
     comments: list[Line] = []
     with_digits = 0
     for line in lines_of(text):
-        if is_comment(line.text):
+        if is_comment(line.text, tags):
             comments.append(line)
         elif not is_blank(line.text):
             lines.append(line)
@@ -98,14 +139,14 @@ def _delimiter(lines: list[Line], decimal: str | None) -> str:
     best = max(scores, key=scores.__getitem__)
     if scores[best]:
         return best
-    words = voters[-1]  # One column, or a header with no rows.
-    return next((d for d in _DELIMITERS[:-1] if d in words and not is_number(words.strip())), "\t")
+    last = voters[-1]  # One column, or a header with no rows.
+    return next((d for d in _DELIMITERS[:-1] if d in last and not is_number(last.strip())), "\t")
 
 
 def _under_one_name(lines: list[Line]) -> bool:
     """Whether the last line of words names a single axis, so that commas are decimal marks."""
-    words = [line.text for line in lines if not starts_like_number(line.text.strip())]
-    return bool(words) and "," not in words[-1] and is_header(words[-1:])
+    worded = [line.text for line in lines if not starts_like_number(line.text.strip())]
+    return bool(worded) and "," not in worded[-1] and is_header(worded[-1:])
 
 
 def _width(table: list[list[str]]) -> int:
@@ -130,7 +171,10 @@ def _find_header(
         if is_header(table[index], columns):
             below = table[index + 1] if index + 1 < len(table) else []
             has_units = any(map(is_unit, below)) and not any(map(starts_like_number, below))
-            return index, index + 1 + has_units
+            # Of several rows of names, take the one that the user's names come from.
+            stack = takewhile(lambda i: len(table[i]) >= width, range(index - 1, -1, -1))
+            header = max([index, *stack], key=lambda i: count_named(table[i], columns))
+            return header, index + 1 + has_units
     first = next((i for i, row in enumerate(table) if _resembles_data(row, width)), len(table))
     if first == 0 and table[0] == ["", *map(str, range(width - 1))] and width > 1:
         return 0, 1  # The header of a data frame whose columns have no names.
@@ -157,9 +201,19 @@ def _commented_header(
 
 
 def _header_fields(text: str, delimiter: str) -> list[str]:
+    if elements := re.findall(r"<field\b[^>]*>", text):
+        return [_xml_name(element) for element in elements]
     if delimiter == SPACES and '"' not in text:  # Keep a unit with its name: x [nm].
         return re.findall(r"\S+(?:\s+[\[(][^\])]*[\])])?", text)
     return split(text, delimiter)
+
+
+def _xml_name(element: str) -> str:
+    """The name of a column that an XML element describes, as in rapidSTORM's header."""
+    said = dict(re.findall(r'(\w+)="([^"]*)"', element))
+    if axis := re.fullmatch(r"Position-([012])-0", said.get("identifier", "")):
+        return "xyz"[int(axis[1])]
+    return said.get("semantic") or said.get("identifier", "")
 
 
 def _names(

@@ -10,6 +10,7 @@ from pcfalg.patterns.numerals import is_missing
 SPACES = " "  # As a delimiter, any run of white space.
 
 _BLANK = re.compile(r'(?:[\s,;|]|"")*')
+_TAG = re.compile(r"#([\w./-]*\d|[a-fA-F]{6}\b)")  # A number, a code or a colour.
 _SPACED_FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 
 
@@ -36,10 +37,12 @@ def is_blank(line: str) -> bool:
     return bool(_BLANK.fullmatch(line))
 
 
-def is_comment(line: str) -> bool:
-    """Whether a line starts with `#`, other than that of a spreadsheet's `#N/A`."""
+def is_comment(line: str, tags: bool = False) -> bool:
+    """Whether a line starts with `#`, other than that of `#N/A` or, if `tags`, of `#12`."""
     line = line.lstrip()
-    return line.startswith("#") and not is_missing(re.split(r"[\s,;|]", line, maxsplit=1)[0])
+    if not line.startswith("#") or (tags and _TAG.match(line)):
+        return False
+    return not is_missing(re.split(r"[\s,;|]", line, maxsplit=1)[0])
 
 
 def split(line: str, delimiter: str) -> list[str]:

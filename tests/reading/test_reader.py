@@ -1,5 +1,7 @@
 import contextlib
+import csv
 import gzip
+import io
 import warnings
 
 import numpy as np
@@ -8,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pcfalg.errors import InputError, LimitError
-from pcfalg.patterns import Box
+from pcfalg.patterns import Box, Window
 from pcfalg.reading.reader import read_points
 
 WINDOW = Box([-10, -10], [5000, 5000])
@@ -120,7 +122,7 @@ def test_no_row_is_dropped_in_silence(read, row, cause, header, position):
     ("content", "window", "message"),
     [
         (table("a,b,c\n", "{x},{y},0.5"), WINDOW, "line 2.*columns="),
-        (table("x,y,x [px]\n", "{x},{y},3"), WINDOW, "columns="),
+        (table("x,y,x\n", "{x},{y},3"), WINDOW, "columns="),
         (table("x,height\n", "{x},{y}"), None, "columns="),
         (table("", "{i},{x},{y}"), None, "columns="),
         (table("", "{x},{y},1"), None, "columns="),
@@ -138,10 +140,13 @@ def test_no_row_is_dropped_in_silence(read, row, cause, header, position):
         ("1,2\nx,y\n3,4", WINDOW, "line 2"),
         (table("id,x,y\n", "{i},{x},{y}") + "Total,1242,1.375\n", WINDOW, "line 5.*totals"),
         ("x,y\n", None, "no points"),
-        ("x,y,z\n1,2,0\n2,3,0", None, "'z' does not vary"),
+        ("x,y,z\n1,2,0\n2,2,1", None, "'y' does not vary"),
         ("", WINDOW, "no rows"),
         ("just words", WINDOW, "no row of numbers"),
-        (gzip.compress(b"x,y\n1,2", mtime=0), WINDOW, "gzip"),
+        (b"\x89HDF\r\n\x1a\n\0\0", WINDOW, "HDF5"),
+        ("x,y\n1,2\n3,4\0.5\n", WINDOW, "line 3 has a NUL"),
+        ("x,y\n1,2\n" + "\0" * 512, WINDOW, "damaged.*line 3"),
+        ("x,y\n1,2\n\0\n3,4", WINDOW, "Line 3 has a NUL.*'3,4' follow"),
         ("x,y\n1,2".encode("utf-16")[:-1], WINDOW, "UTF-16"),
     ],
 )
@@ -159,8 +164,90 @@ def test_options_settle_ambiguity(read):
     assert read("time\n1,5\n2", Box(0, 9), decimal=",").points.tolist() == [[1.5], [2]]
 
 
-def test_a_stray_quote_swallows_no_rows(read):
-    assert len(read('x,y,note\n1,2,"big\n3,4,small\n5,6,tall"\n7,8,none')) == 4
+@pytest.mark.parametrize("delimiter", ",;\t ")
+@pytest.mark.parametrize("place", [0, 1, 3])
+@pytest.mark.parametrize(
+    "note", ["a\nb", 'old, "bad"\n\n# was\n9{0}9{0}9{0}9', "see\n9{0}9{0}9{0}a"]
+)
+def test_cells_may_span_lines(read, delimiter, place, note):
+    rows = [["x\n(m)", "y", "dbh"], *([x, y, 7] for x, y in [*POINTS, [9999, 1]])]
+    file = io.StringIO()
+    for row, cell in zip(rows, ["note", *[note.format(delimiter)] * 3, "none"], strict=True):
+        csv.writer(file, delimiter=delimiter).writerow([*row[:place], cell, *row[place:]])
+    last = file.getvalue().count("\n")
+    with pytest.warns(UserWarning, match=f"Dropped 1 .* line {last} .*outside"):
+        assert read(file.getvalue(), drop_invalid=True).points.tolist() == POINTS
+
+
+def test_stray_quotes_swallow_no_rows(read):
+    for first, second in [('"big', "small"), ('"', '"'), ('12"', '14"'), ('"big', '"tall"')]:
+        assert len(read(f"x,y,note\n1,2,{first}\n3,4,{second}\n5,6,none")) == 3
+    with pytest.warns(UserWarning, match="line 2.*closes on line 4.*read as rows"):
+        assert len(read('x,y,note\n1,2,"big\n3,4,small\n5,6,tall"\n7,8,none')) == 4
+    with pytest.warns(UserWarning, match="line 2.*closes on line 4.*read as one cell"):
+        assert len(read('x,y,note\n1,2,"moved, from\n3,4,then\n5,6,too"\n7,8,none')) == 2
+
+
+@pytest.mark.parametrize(
+    ("head", "tags"),
+    [
+        ("tag,x,y\n", ["1", "#2", "3"]),
+        ("tree,x,y\n", ["#1", "2a", "#A-3"]),
+        ("tree,x,y\n", ["#1", "#2", "#3"]),
+        ("", ["#1", "#2", "#3"]),
+        ("colour,x,y\n", ["#ffffff", "red", "#00aa00"]),
+    ],
+)
+def test_tags_may_start_with_a_hash(read, head, tags):
+    rows = "".join(f"{tag},{x},{y}\n" for tag, (x, y) in zip(tags, POINTS, strict=True))
+    assert read(f"{head}# Surveyed in May\n{rows}# End").points.tolist() == POINTS
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["id,x,y\n#1,3,4\n2,1,2", "tag,x,y\n# 1,3,4\n2,1,2", "x,y\n#3,4\n1,2", "#3,4\n1,2"],
+)
+def test_rows_that_are_commented_out_are_counted(read, content):
+    with pytest.warns(UserWarning, match="Left out 1 row"):
+        assert read(content).points.tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_gzip_is_unpacked(read, encoding):
+    content = table("x,y\n", "{x},{y}").encode(encoding)
+    assert read(gzip.compress(content[:10]) + gzip.compress(content[10:])).points.tolist() == POINTS
+    assert len(read(gzip.compress(content), max_bytes=len(content))) == 3
+    with pytest.raises(LimitError, match="unpacks to more"):
+        read(gzip.compress(content), max_bytes=len(content) - 1)
+
+
+def test_damaged_gzip_is_refused(read):
+    packed = gzip.compress(table("x,y\n", "{x},{y}").encode())
+    for at in range(10, len(packed)):
+        for damaged in packed[:at], packed[:at] + bytes([packed[at] ^ 1]) + packed[at + 1 :]:
+            with pytest.raises(InputError, match="cut short or corrupt"):
+                read(damaged)
+
+
+def test_rows_of_statistics_are_no_points(read):
+    rows = [f"{i},,{i / 4},0.5" for i in range(1, 9000)]
+    rows += [f"{i},{name},{i / 4},1" for i, name in enumerate(["Mean", "SD", "Min", "Max"], 9000)]
+    with pytest.raises(InputError, match=r"line 9001 .*totals.*4 invalid rows"):
+        read("\n".join([" ,Label,X,Y", *rows]))
+    with pytest.raises(InputError, match=r"line 3 .*totals"):
+        read("plot,x,y\nA,1,2\nSubtotal,1,2\nB,3,4")
+    assert len(read("state,x,y\nND,1,2\nSD,3,4\nSD,5,6")) == 3
+
+
+def test_any_window_says_which_rows_lie_outside(read):
+    class Disc(Window):
+        lower, upper, _unit = (-1.0, -1.0), (1.0, 1.0), None
+
+        def _holds(self, points):
+            return np.hypot(*points.T) <= 1
+
+    with pytest.warns(UserWarning, match="Dropped 2 .* line 3 .*outside the window"):
+        assert len(read("x,y\n0.5,0.5\n0.9,0.9\nNA,0", Disc(), drop_invalid=True)) == 1
 
 
 def test_a_header_alone_is_an_empty_pattern(read):
