@@ -4,7 +4,7 @@ import csv
 
 from pcfalg.patterns.cautions import warn
 from pcfalg.patterns.numerals import is_number
-from pcfalg.reading.lines import SPACES, Line, is_comment, split
+from pcfalg.reading.lines import Line, is_comment, split
 
 _ALL_BUT_QUOTES_AND_BREAKS = bytes(set(range(256)) - set(b'"\n'))
 _LONGEST_NOTE = 9  # Lines that look like rows.
