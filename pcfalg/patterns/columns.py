@@ -23,6 +23,8 @@ from pcfalg.patterns.numerals import as_number, is_missing, starts_like_number
 
 Columns = str | int | Iterable[str | int]
 
+_WKT_POINT = re.compile(r"(SRID=\d+;)?POINT ?Z? ?\(", re.IGNORECASE)
+
 
 def find_coordinates(
     names: Sequence[str] | None,
@@ -52,8 +54,14 @@ def find_coordinates(
     matched = _usable(matched_axes(names or ()), candidates, dim)
     if matched and _stands_out(matched) and not (placed and matched[0].vague):
         return matched[0].columns
-    if placed:
+    shapes = [x for x in range(width) if rows and _WKT_POINT.match(values[x][0])]
+    if placed and not (shapes and names and not all(may_be_an_axis(names[x]) for x in placed)):
         return placed
+    if shapes and not matched:
+        raise InputError(
+            f"Column {(names or range(width))[shapes[0]]!r} holds the points as geometries, such "
+            f"as {values[shapes[0]][0]!r}. Give each coordinate a column of its own, named x and y."
+        )
     if matched:
         likeliest = matched[0].columns
     else:

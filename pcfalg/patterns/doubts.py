@@ -18,17 +18,19 @@ def _heading(nouns: str) -> re.Pattern[str]:
 
 _CHANNEL = _heading(r"(colou?r )?channel|chan|ch|probe|dye|fluorophore( type)?")
 _SOURCE = _heading(
-    r"(image )?file|file name .*|image|img|slide|well|plate|scene|series|plot|site|sample|"
+    r"(image )?file|file name .*|image|img|slide|well|scene|plot|site|sample|"
     r"specimen|replicate|patient|census|time ?point"
 )
 # These may be the tiles of one map, so they count only where they lie on top of each other.
 _TILE = _heading(
     r"fov|field( of view)?|tile|roi|region|section|core|slice|(sub ?)?quad(rat)?|sub ?plot|"
-    r"transect|stand|block"
+    r"transect|stand|block|plate|series"
 )
 # Molecules that blink in many frames are one pattern; objects that are followed are not.
 _FRAME, _TRACK = _heading(r"frame|time|t"), _heading(r"track|trajectory|particle")
 _IMAGE_FILE = re.compile(r"\.(tiff?|png|jpe?g|czi|nd2|lif|lsm|svs|ndpi|vsi|ims)$", re.IGNORECASE)
+_FEW = 5
+_FRACTION = re.compile(r"-?\d+[.,]\d+")  # A measurement, such as a crown height under CH.
 
 _RIVALS = {
     Kind.CORRECTED: "seem to be corrected for drift",
@@ -49,7 +51,10 @@ def grouping_columns(names: Sequence[str], first_row: Sequence[str]) -> list[int
 
 
 def warn_of_pooling(
-    points: Floats, groupings: Iterable[Factor], known: Sequence[Indices], keep: Callable[..., str]
+    points: Floats,
+    groupings: Iterable[Factor],
+    known: Sequence[Indices],
+    keep: Callable[[object, object], str],
 ) -> None:
     """Warn of the groupings that split the points, unless they follow from the `known` ones.
 
@@ -60,8 +65,7 @@ def warn_of_pooling(
         present = ~factor.absent()
         given = factor.at(present)
         values, codes = given.typology()
-        # Where most points have a value of their own, the column names points and not groups.
-        if not 2 <= len(values) <= len(codes) / 1.5:
+        if len(values) < 2 or not _are_groups(values, len(codes)):
             continue
         if any(_determines(other[present], codes) for other in known):
             continue
@@ -133,6 +137,13 @@ def _determines(first: Indices, second: Indices) -> bool:
     return np.array_equal(table[first], second)
 
 
+def _are_groups(values: Sequence[object], n: int) -> bool:
+    """Many values are none if they are measurements, or if most points have one of their own."""
+    if len(values) <= _FEW:
+        return True
+    return len(values) <= n / 1.5 and not any(_FRACTION.fullmatch(str(x)) for x in values)
+
+
 def _are_codes(values: Sequence[object]) -> bool:
     """Whether values are such as 3, B and FOV12, and not classes such as stroma."""
     return all(re.search(r"\d|^.{1,2}$", str(value)) for value in values)
@@ -141,6 +152,8 @@ def _are_codes(values: Sequence[object]) -> bool:
 def _overlap(points: Floats, codes: Indices) -> bool:
     """Whether, along every axis, most of the variance lies within the groups."""
     sizes = np.bincount(codes)
+    if len(sizes) == len(codes):
+        return False
     for axis in points.T:
         within = axis - (np.bincount(codes, axis) / sizes)[codes]
         if within @ within / (len(codes) - len(sizes)) < axis.var(ddof=1) / 2:

@@ -44,11 +44,11 @@ class Kind(IntEnum):
 
 _QUALIFIERS = {
     Kind.CORRECTED: re.compile(r"w?c|dc|(drift)?corr?(ected)?|undrifted|aligned|registered"),
-    Kind.GLOBAL: re.compile(r"g|p|global|slide|world|abs(olute)?|stitched"),
+    Kind.GLOBAL: re.compile(r"g|global|slide|world|abs(olute)?|stitched"),
     Kind.LOCAL: re.compile(r"l|q|local|fov|tile|quad(rat)?|subplot|rel(ative)?|raw|orig(inal)?"),
     Kind.PLACE: re.compile(
-        r"0|mass|com|fit|cell|nucle(us|i)|spot|object|tree|stem|plot|map|gps|proj(ected)?|wgs\d*|"
-        r"image|in|of|fullres"
+        r"0|p|mass|com|fit|cell|nucle(us|i)|spot|object|tree|stem|plot|map|gps|proj(ected)?|wgs\d*|"
+        r"utm\w+|image|in|of|fullres"
     ),
 }
 

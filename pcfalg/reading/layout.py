@@ -89,7 +89,7 @@ def _all_are_tagged(lines: list[Line], comments: list[Line]) -> bool:
 
 def _has_tags(names: list[str] | None, rows: dict[Line, list[str]]) -> bool:
     """Whether the first column holds tags, by its name or by cells such as 14a."""
-    if names and not _TAG_WORDS.isdisjoint(words(names[0])):
+    if names and (names[0].endswith(" #") or not _TAG_WORDS.isdisjoint(words(names[0]))):
         return True
     return any(re.fullmatch(r"\d+[a-zA-Z]", row[0]) for row in rows.values())
 
@@ -97,9 +97,10 @@ def _has_tags(names: list[str] | None, rows: dict[Line, list[str]]) -> bool:
 def _unquoted(line: Line, delimiter: str, width: int, columns: Sequence[str | int]) -> Line:
     """A header without the quotes that a spreadsheet puts around a line it takes for one cell."""
     if line.text.startswith('"') and (cell := fit(split(line.text, delimiter), 1)):
-        names = _header_fields(cell[0], delimiter)
-        if len(names) == width > 1 and (matched_axes(names) or count_named(names, columns) > 1):
-            return line._replace(text=cell[0])
+        names = max((_header_fields(cell[0], inner) for inner in (delimiter, ",")), key=len)
+        paired = matched_axes(names) or count_named(names, columns) > 1
+        if paired and width - 1 <= len(names) <= width:
+            return line._replace(text=delimiter.join(f'"{name}"' for name in names))
     return line
 
 

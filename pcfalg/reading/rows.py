@@ -5,10 +5,11 @@ which accepts more spellings.
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import filterfalse
+from itertools import count, filterfalse
 from typing import NamedTuple
 
 import numpy as np
@@ -183,11 +184,11 @@ class RowReader:
         """For each labelled column, the positions of its cells among those seen so far."""
         codes = []
         for levels, cells in zip(self._levels.values(), columns, strict=True):
-            known = dict.fromkeys(cells, 0)
-            for cell in known:
-                written = cell.replace(".", ",").replace(_NO_MARK, ".") if commas else cell
-                known[cell] = levels.setdefault(written.strip(), len(levels))
-            codes.append(np.fromiter(map(known.__getitem__, cells), np.intp, len(cells)))
+            seen: dict[str, int] = defaultdict(count().__next__)
+            places = np.fromiter(map(seen.__getitem__, cells), np.intp, len(cells))
+            written = (x.replace(".", ",").replace(_NO_MARK, ".") if commas else x for x in seen)
+            known = [levels.setdefault(cell.strip(), len(levels)) for cell in written]
+            codes.append(np.array(known, np.intp)[places])
         return codes
 
     def _complaint(self, text: str) -> str:

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pcfalg.errors import InputError, LimitError
-from pcfalg.patterns import Box, Window
+from pcfalg.patterns import Box, Mask, Polygon
 from pcfalg.reading.reader import read_points
 
 WINDOW = Box([-10, -10], [5000, 5000])
@@ -140,6 +140,7 @@ def test_no_row_is_dropped_in_silence(read, row, cause, header, position):
         ("1,2\nx,y\n3,4", WINDOW, "line 2"),
         (table("id,x,y\n", "{i},{x},{y}") + "Total,1242,1.375\n", WINDOW, "line 5.*totals"),
         ("x,y\n", None, "no points"),
+        (table("geometry,height,crown\n", "POINT ({x} {y}),2.5,1.5"), WINDOW, "as geometries"),
         ("x,y,z\n1,2,0\n2,2,1", None, "'y' does not vary"),
         ("", WINDOW, "no rows"),
         ("just words", WINDOW, "no row of numbers"),
@@ -194,6 +195,7 @@ def test_stray_quotes_swallow_no_rows(read):
         ("tag,x,y\n", ["1", "#2", "3"]),
         ("tree,x,y\n", ["#1", "2a", "#A-3"]),
         ("tree,x,y\n", ["#1", "#2", "#3"]),
+        ("Tree #,x,y\n", ["#1", "2", "3"]),
         ("", ["#1", "#2", "#3"]),
         ("colour,x,y\n", ["#ffffff", "red", "#00aa00"]),
     ],
@@ -239,15 +241,16 @@ def test_rows_of_statistics_are_no_points(read):
     assert len(read("state,x,y\nND,1,2\nSD,3,4\nSD,5,6")) == 3
 
 
-def test_any_window_says_which_rows_lie_outside(read):
-    class Disc(Window):
-        lower, upper, _unit = (-1.0, -1.0), (1.0, 1.0), None
-
-        def _holds(self, points):
-            return np.hypot(*points.T) <= 1
-
-    with pytest.warns(UserWarning, match="Dropped 2 .* line 3 .*outside the window"):
-        assert len(read("x,y\n0.5,0.5\n0.9,0.9\nNA,0", Disc(), drop_invalid=True)) == 1
+@pytest.mark.parametrize(
+    "window",
+    [Polygon([(0, 0), (2, 0), (0, 2)]), Mask([[True, True], [True, False]], Box([0, 0], [2, 2]))],
+)
+def test_any_window_says_which_rows_lie_outside(read, window):
+    content = "x,y\n0.5,0.5\n1.5,1.5\nNA,0"
+    with pytest.raises(InputError, match=r"line 3 .*outside the window.*2 invalid rows"):
+        read(content, window)
+    with pytest.warns(UserWarning, match="Dropped 2"):
+        assert read(content, window, drop_invalid=True).points.tolist() == [[0.5, 0.5]]
 
 
 def test_a_header_alone_is_an_empty_pattern(read):
