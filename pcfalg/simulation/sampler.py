@@ -1,6 +1,5 @@
 """One pattern of a process."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -10,8 +9,9 @@ from pcfalg import counts, kernels
 from pcfalg.errors import ModelError
 from pcfalg.patterns import PointPattern, Window
 from pcfalg.patterns.base import require_dimension
+from pcfalg.patterns.geometry import spread
 from pcfalg.patterns.pattern import quiet_pattern
-from pcfalg.patterns.typology import Typology
+from pcfalg.patterns.typology import Typology, typology
 from pcfalg.processes import base
 from pcfalg.processes.base import Process
 from pcfalg.records.labels import Type
@@ -20,6 +20,7 @@ from pcfalg.simulation.genealogy import Fate, MixedLineage, lineages
 from pcfalg.simulation.lineage import Lineage
 from pcfalg.simulation.replicates import Seed, generator
 from pcfalg.simulation.scene import MAX_POINTS, TOL, Scene
+from pcfalg.simulation.trends import Trends, thinnings
 from pcfalg.tape.tape import evaluate
 
 _LAWLESS = {
@@ -36,6 +37,7 @@ def simulate(
     rng: Seed = None,
     tol: float = TOL,
     max_points: float = MAX_POINTS,
+    trend: Trends = None,
 ) -> PointPattern:
     """One pattern of a stationary process, seen through a window.
 
@@ -46,7 +48,7 @@ def simulate(
     ----------
     process : process
         With no free symbols, abstract kernels, `counts.Moments` or `Stationary` in it.
-    window : Box
+    window : Box, Polygon or Mask
     rng : int or numpy.random.Generator, optional
         A seed, or the generator to draw from.
     tol : float
@@ -55,6 +57,9 @@ def simulate(
         about the error in g.
     max_points : float
         A simulation that expects to hold more points raises `LimitError`.
+    trend : Image or function of an (n, d) array, optional
+        The intensity to which the process is thinned, such as `fit.trend`. It must nowhere exceed
+        that of the process. With types it may be {type: trend}; the others are kept whole.
 
     Returns
     -------
@@ -67,29 +72,42 @@ def simulate(
     >>> 800 < len(pattern) < 1200
     True
     """
-    return Sampler(process, Scene(window, tol, max_points))(generator(rng))
+    return Sampler(process, Scene(window, tol, max_points), trend)(generator(rng))
 
 
-@dataclass(frozen=True)
 class Sampler:
     """Draws patterns, and can be sent to a worker. The checks and the planning are done once."""
 
-    process: Process
-    scene: Scene
+    def __init__(self, process: Process, scene: Scene, trend: Trends = None) -> None:
+        self.process, self.scene, self._trend = base.process(process, "process"), scene, trend
+        self._lineages = _checked_lineages(process, scene)
+        self._thinnings = thinnings(trend, process, scene)
 
-    def __post_init__(self) -> None:
-        _checked_lineages(base.process(self.process, "process"), self.scene)
+    def __reduce__(self) -> tuple[object, ...]:
+        return Sampler, (self.process, self.scene, self._trend)
 
     def __call__(self, rng: Generator) -> PointPattern:
-        window, parts = self.scene.window, _checked_lineages(self.process, self.scene)
-        clouds = [cloud for part in parts for cloud in part.sample(rng)]
+        window, labels = self.scene.window, self.process.types
+        clouds = [cloud for part in self._lineages for cloud in part.sample(rng)]
         points = np.concatenate([np.empty((0, window.dim)), *(cloud.points for cloud in clouds)])
         for x, low, high in zip(points.T, window.lower, window.upper, strict=True):
             np.clip(x + low, low, high, out=x)  # against rounding only
-        if not (labels := self.process.types):
-            return quiet_pattern(points, window)
-        codes = np.concatenate([np.empty(0, np.intp), *(cloud.types for cloud in clouds)])
-        return quiet_pattern(points, window, types=Typology(labels, codes - 1))
+        typed = (cloud.types for cloud in clouds if labels)
+        codes = np.concatenate([np.empty(0, np.intp), *typed]) - 1
+        if self._thinnings or window.volume < self.scene.view.volume:
+            kept = window.contains(points)
+            for name, thinning in self._thinnings.items():
+                own = np.flatnonzero(kept if name is None else kept & (codes == labels.index(name)))
+                kept[own] = rng.random(len(own)) < thinning.chances(points[own])
+            points, codes = points[kept], codes[kept] if labels else codes
+        return quiet_pattern(points, window, types=Typology(labels, codes) if labels else None)
+
+
+def scattered(pattern: PointPattern, rng: Generator) -> PointPattern:
+    """Its points, each moved to an independent uniform place in the window."""
+    window, n = pattern.window, len(pattern)
+    types = None if pattern.types is None else typology(pattern.types, n)
+    return quiet_pattern(spread(window, rng.random((n, window.dim))), window, types=types)
 
 
 @lru_cache(maxsize=16)
@@ -99,7 +117,7 @@ def _checked_lineages(process: Process, scene: Scene) -> list[Lineage | MixedLin
         if reason := _LAWLESS.get(type(part)):
             raise ModelError(f"{part!r} cannot be simulated: {reason}.")
     with np.errstate(over="ignore"):
-        scene.hold(_intensity(process) * scene.window.volume, "points")
+        scene.hold(_intensity(process) * scene.view.volume, "points")
     return list(lineages(process, Fate(scene, {}, numbers=_numbers(process))))
 
 

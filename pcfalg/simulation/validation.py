@@ -125,7 +125,7 @@ def validate(
     ----------
     process : process
         What is simulated.
-    window : Box
+    window : Box, Polygon or Mask
         It should hold many clusters. K is tested up to a quarter of its shortest side.
     n_sim : int
         The number of patterns, at least 19.
