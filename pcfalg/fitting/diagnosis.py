@@ -1,204 +1,154 @@
 """What is wrong with a fit, in words that name the parameters."""
 
 import math
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-import sympy as sp
 
+from pcfalg.errors import Error
 from pcfalg.fitting.contrast import Contrast
-from pcfalg.fitting.search import Objective
-from pcfalg.fitting.solution import LARGEST_WHOLE, Solution
-from pcfalg.patterns.floats import Flags, Floats
-from pcfalg.patterns.geometry import boundary_density
+from pcfalg.fitting.evenness import Census
+from pcfalg.fitting.findings import NOT_IDENTIFIED, Finding, listed
+from pcfalg.fitting.parameter_faults import parameter_faults
+from pcfalg.fitting.scores import SIGNIFICANT, automatic_range, scores
+from pcfalg.fitting.solution import Solution, solve
+from pcfalg.fitting.space import of_type
+from pcfalg.patterns.floats import Floats
 from pcfalg.processes.base import Process
-from pcfalg.tape.tape import evaluate
 
-NOT_IDENTIFIED = "not identified"
-
-_STEP = 1e-4
-_AT_WALL = 3e-5
-_FLAT = 1e-6
-"""The slope of the residuals, relative to the steepest, that is lost in rounding."""
-_SHALLOW = 0.05
-"""The change in the curve for a unit step, relative to the misfit, that says next to nothing."""
-_DATA_SCORE = 3.5
-"""Uniform points reach this, at some distance, in one or two patterns of a hundred."""
-_MODEL_SCORE = 2.5
-"""The peaks in the K of a lattice stand out, but no cluster model follows them."""
+_CLUSTERED, _REGULAR = 2.5, 0.5
+"""The scores that a model must reach where the data stand out. The peaks in the K of a lattice
+stand out, but no cluster model follows them; and no model is as regular as some patterns are."""
+_TREND_LEVEL, _VOID_LEVEL = 0.01, 0.1
+_MUCH_SHORTER, _MUCH_MOVED = 0.4, math.log(1.4)
 
 
-class Finding(NamedTuple):
-    """A fault: a short label for the table, the symbols that it concerns, and the full message."""
-
-    label: str
-    symbols: frozenset[sp.Symbol]
-    message: str
-
-
-def diagnose(model: Process, solution: Solution, fitted_K: Floats) -> tuple[Finding, ...]:
-    boundaries = list(_boundaries(solution))
-    stuck = frozenset().union(*(finding.symbols for finding in boundaries))
-    vague = [
-        finding
-        for finding in _flat_directions(solution)
-        if finding.label == NOT_IDENTIFIED or not finding.symbols <= stuck
-    ]
+def diagnose(model: Process, solution: Solution, default_range: bool) -> tuple[Finding, ...]:
+    fitted_K = solution.objective.contrast.rows(solution.K, solution.objective.contrast.r)
     # Without clustering, it is no news that its parameters run off.
-    shape = list(_featureless(solution, fitted_K)) or [*boundaries, *vague]
-    return (*shape, *_convergence(solution), *_intensity(model, solution, fitted_K))
+    findings = list(_featureless(solution, fitted_K))
+    if not findings:
+        findings = parameter_faults(solution)
+        if solution.objective.space.free:
+            uneven = list(_uneven(solution))
+            findings += uneven or (_range(model, solution, findings) if default_range else ())
+    return (*findings, *_convergence(solution), *_intensities(solution, fitted_K))
 
 
 def _featureless(solution: Solution, fitted_K: Floats) -> Iterator[Finding]:
     space, contrast = solution.objective.space, solution.objective.contrast
     if not space.free:
         return
-    observed, fitted = _scores(contrast, contrast.K), _scores(contrast, fitted_K)
-    both_stand_out = (np.abs(observed) > _DATA_SCORE) & (np.sign(observed) * fitted > _MODEL_SCORE)
-    if both_stand_out.any():
+    observed, fitted = scores(contrast, contrast.K), scores(contrast, fitted_K)
+    clustered = (observed > SIGNIFICANT) & (fitted > _CLUSTERED)
+    if np.any(clustered | (observed < -SIGNIFICANT) & (fitted < -_REGULAR)):
         return
-    poisson = contrast.poisson(contrast.r)
-    feature = "regularity" if np.sum(fitted_K - poisson) < 0 else "clustering"
+    feature = "regularity" if np.sum(fitted_K - contrast.poisson(contrast.r)) < 0 else "clustering"
     yield Finding(
         f"no {feature}",
         frozenset(space.symbols),
         f"The data show no {feature} that this model can tell from chance at distances up to "
-        f"{contrast.settings.rmax:.3g}, so the values of {_listed(space.symbols)} mean little. "
+        f"{contrast.settings.rmax:.3g}, so the values of {listed(space.symbols)} mean little. "
         "Fit pa.Poisson, another kind of model, or a larger pattern.",
     )
 
 
-def _scores(contrast: Contrast, K: Floats) -> Floats:
-    """K as a standard normal score, were the points independent and uniform.
+def _uneven(solution: Solution) -> Iterator[Finding]:
+    """The first empty region or trend, with the level shared among all patterns and types."""
+    contrast = solution.objective.contrast
+    survey, tests = contrast.survey, len(contrast.survey.windows) * len(contrast.survey.counts)
+    r = max(x.volume for x in survey.windows) ** (1 / survey.dim) * np.linspace(0, 0.7, 65)[1:] ** 2
+    try:
+        fitted_K = contrast.rows(solution.K, r)
+    except Error:  # It can be evaluated as far as it was fitted, at least.
+        fitted_K = contrast.rows(solution.K, r := contrast.r[1::8])
+    excess = dict(zip(contrast.pairs, fitted_K - contrast.poisson(r), strict=True))
+    for name, parts in survey.parts.items():
+        for i, part in enumerate(parts):
+            census = Census(part, survey.trends.get(name))
+            points = f"points{of_type(name)}{f' in pattern {i}' * (len(parts) > 1)}"
+            if (void := census.void()) and void.p_value * tests < _VOID_LEVEL:
+                place = ", ".join(
+                    f"{x:.7g}" for x in np.round(void.centre, 1 - int(math.log10(void.side) // 1))
+                )
+                yield Finding(
+                    "empty region",
+                    frozenset(),
+                    f"A large region, at least {void.side:.2g} across around ({place}), is empty "
+                    f"of {points}, and the fit reads the rest as large clusters. If it was not "
+                    "surveyed or can hold no points, cut it from the window with pa.Polygon or "
+                    "pa.Mask; or else describe it with trend=.",
+                )
+                return
+            if census.trend_p_value(r, excess[name, name]) * tests < _TREND_LEVEL:
+                yield Finding(
+                    "trend",
+                    frozenset(),
+                    f"The intensity of the {points} varies across the window"
+                    f"{' more than the trend says' * bool(survey.trends)}, and the fit reads that "
+                    "as large clusters. Pass covariates with trend=, or check the window: it must "
+                    "hold no empty region that was not surveyed.",
+                )
+                return
 
-    The count of close pairs is then nearly Poisson, and is scored by its signed root deviance.
-    Its variance is inflated by the edge weights, and by the pairs that share a point near the edge.
-    """
-    n, window, positive = len(contrast.pattern), contrast.pattern.window, contrast.r > 0
-    r, volume = contrast.r[positive], contrast.poisson(contrast.r[positive])
-    pairs = n * (n - 1) / 2 * volume / window.volume
-    rim = r * boundary_density(window)
-    variance = (1 + rim / 4) / pairs + rim / (4 * n)
-    ratio = np.maximum(K[positive] / volume, 1e-300)
-    deviance = 2 * np.maximum(ratio * np.log(ratio) - ratio + 1, 0)
-    return np.sign(ratio - 1) * np.sqrt(deviance / variance)
 
-
-def _boundaries(solution: Solution) -> Iterator[Finding]:
-    space, x, params = solution.objective.space, solution.minimum.x, solution.params
-    label, advice = "at a boundary", "Fix it with .subs(), or fit a simpler model."
-    edges = np.minimum(x - space.lower, space.upper - x)
-    ran = [
-        symbol
-        for symbol, edge in zip(space.free, edges, strict=True)
-        if edge < (1e-4 if space.axes[symbol].bounded else 0.1)
-    ]
-    ran += [s for s in space.symbols if s not in space.axes and params[s] >= LARGEST_WHOLE]
-    for symbol in ran:
-        message = f"{symbol} ran to the boundary of its range, at {params[symbol]:.3g}. {advice}"
-        yield Finding(label, frozenset([symbol]), message)
-    margins = solution.objective.point(x).margins
-    touched = {
-        rule.symbols: rule.name.rstrip(",")
-        for rule, margin in sorted(zip(space.walls, margins, strict=True), key=lambda x: x[0].name)
-        if margin < _AT_WALL
+def _range(model: Process, solution: Solution, findings: list[Finding]) -> Iterator[Finding]:
+    """Whether the noise at distances far beyond the features has moved some parameter."""
+    objective, before = solution.objective, solution.params
+    contrast, axes = objective.contrast, objective.space.axes
+    if (rmax := automatic_range(contrast)) > _MUCH_SHORTER * contrast.settings.rmax:
+        return
+    settings = replace(contrast.settings, rmax=rmax, start=tuple(before.items()))
+    try:
+        after = solve(model, objective.K, Contrast(contrast.survey, settings)).params
+    except Error:
+        return
+    arbitrary = {
+        x for finding in findings if finding.label == NOT_IDENTIFIED for x in finding.symbols
     }
-    for symbols, name in touched.items():
+    moved = [
+        symbol
+        for symbol, axis in axes.items()
+        if abs(axis.coordinate(after[symbol]) - axis.coordinate(before[symbol])) > _MUCH_MOVED
+        if symbol not in arbitrary
+    ]
+    if moved:
+        moves = ", ".join(f"{x} from {before[x]:.3g} to {after[x]:.3g}" for x in moved)
         message = (
-            f"{_listed(symbols)} ran to the boundary of where the model exists. {name} is at its "
-            "limit, and the data ask for more: try another model."
+            f"The estimates depend on the range. The default rmax is {contrast.settings.rmax:.3g}, "
+            f'but rmax="auto" sees nothing beyond {rmax:.3g} that stands out from the noise, and '
+            f"moves {moves}. It is usually the better choice: test both fits with pa.envelope."
         )
-        yield Finding(label, symbols, message)
-
-
-def _flat_directions(solution: Solution) -> Iterator[Finding]:
-    objective, x = solution.objective, solution.minimum.x
-    summary, space = objective.contrast.settings.summary, objective.space
-    flat, shallow = set(solution.undecided), set()
-    if space.free:
-        here = _state(objective, x)
-        slopes = np.column_stack([_slope(objective, x, here, unit) for unit in np.eye(len(x))])
-        count = len(space.axes)
-        _, steepness, directions = np.linalg.svd(slopes[count:], full_matrices=False)
-        # How far each symbol moves, tied ones included, along the directions that change little.
-        moves = slopes[:count] @ directions.T
-
-        def moved(chosen: Flags, share: float) -> set[sp.Symbol]:
-            sizes = np.linalg.norm(moves[:, chosen], axis=1)
-            least = share * min(sizes.max(), 1)
-            return {symbol for symbol, size in zip(space.axes, sizes, strict=True) if size > least}
-
-        is_flat = steepness <= _FLAT * max(steepness[0], 1e-3)
-        flat |= moved(is_flat, 0.01)
-        shallow = (
-            moved(~is_flat & (steepness < _SHALLOW * np.linalg.norm(here[count:])), 0.2) - flat
-        )
-    if flat:
-        verb = "be told apart" if len(flat) > 1 else "be identified"
-        message = (
-            f"{_listed(flat)} cannot {verb} by {summary} and the intensity: other values fit "
-            f"equally well. Fix {'some of them' if len(flat) > 1 else 'it'} with .subs()."
-        )
-        yield Finding(NOT_IDENTIFIED, frozenset(flat), message)
-    if shallow:
-        message = (
-            f"The data barely identify {_listed(shallow)}: very different values fit almost "
-            "equally well. Fix a parameter with .subs(), change rmax, or fit a simpler model."
-        )
-        yield Finding("barely identified", frozenset(shallow), message)
-
-
-def _state(objective: Objective, x: Floats) -> Floats:
-    """The coordinates of all the symbols and then the residuals; empty outside the space."""
-    space = objective.space
-    inside = np.all((space.lower - 1e-8 <= x) & (x <= space.upper + 1e-8))
-    if not inside or (gaps := objective.residuals(x)) is None:
-        return np.empty(0)
-    return np.concatenate([space.coordinates(objective.point(x)), gaps])
-
-
-def _slope(objective: Objective, x: Floats, here: Floats, unit: Floats) -> Floats:
-    """A one-sided difference of second order, on whichever side has room."""
-    # Near a limit, such as criticality, the curve bends on the scale of the room that is left.
-    space = objective.space
-    room = np.min(
-        [1, *objective.point(x).margins, unit @ (x - space.lower), unit @ (space.upper - x)]
-    )
-    size = _STEP * max(room, 1e-3)
-    for step in (size, -size):
-        near, far = (_state(objective, x + i * step * unit) for i in (1, 2))
-        if near.size and far.size:
-            return (4 * near - far - 3 * here) / (2 * step)
-    return np.zeros(len(here))
+        yield Finding("depends on rmax", frozenset(moved), message)
 
 
 def _convergence(solution: Solution) -> Iterator[Finding]:
     if not solution.minimum.converged:
         symbols = frozenset(solution.objective.space.axes)
         message = (
-            f"The search for {_listed(symbols)} did not converge. Continue it with "
+            f"The search for {listed(symbols)} did not converge. Continue it with "
             "start=fit.params, or fix a parameter with .subs()."
         )
         yield Finding("not converged", symbols, message)
 
 
-def _intensity(model: Process, solution: Solution, fitted_K: Floats) -> Iterator[Finding]:
-    """Where no symbol is free to match the intensity, check that chance explains the difference."""
-    if solution.objective.space.matches_intensity:
-        return
-    contrast, rho = solution.objective.contrast, float(evaluate(model.intensity, solution.params))
-    n, expected = len(contrast.pattern), rho * contrast.pattern.window.volume
-    dispersion = 1 + max(0, rho * (fitted_K[-1] - contrast.poisson(contrast.r[-1])))
-    if abs(n - expected) > 4 * math.sqrt(expected * dispersion):
-        message = (
-            f"The model's intensity, {rho:.6g}, is far from the pattern's, "
-            f"{contrast.pattern.intensity:.6g}, and no parameter is free to match it. "
-            "Make an intensity or a mean count a symbol."
-        )
-        yield Finding("wrong intensity", frozenset(), message)
-
-
-def _listed(symbols: Iterable[sp.Symbol]) -> str:
-    *others, last = sorted(symbol.name for symbol in symbols)
-    return f"{', '.join(others)} and {last}" if others else last
+def _intensities(solution: Solution, fitted_K: Floats) -> Iterator[Finding]:
+    """Where no symbol is free to match an intensity, check that chance explains the difference."""
+    contrast = solution.objective.contrast
+    survey = contrast.survey
+    excess = dict(
+        zip(contrast.pairs, fitted_K[:, -1] - contrast.poisson(contrast.r[-1]), strict=True)
+    )
+    for name, rho in solution.objective.space.intensities(solution.params).items():
+        observed, n = survey.peak(name), survey.counts[name]
+        expected = n * rho / observed
+        spread = math.sqrt(expected * (1 + max(0, rho * excess[name, name])))
+        # A trend thins the model, which can then have any intensity from its peak up.
+        if rho < observed * (1 - 1e-6) if survey.trends else abs(n - expected) > 4 * spread:
+            gap = "below the peak of the trend" if survey.trends else "far from the pattern's"
+            message = (
+                f"The model's intensity{of_type(name)}, {rho:.6g}, is {gap}, {observed:.6g}, and "
+                "no parameter is free to match it. Make an intensity or a mean count a symbol."
+            )
+            yield Finding("wrong intensity", frozenset(), message)

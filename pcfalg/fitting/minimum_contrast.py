@@ -1,36 +1,42 @@
 """The entry point: check the request, solve it, and say what is wrong with the answer."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Literal
 
 import sympy as sp
 
 from pcfalg.errors import InputError, ModelError
+from pcfalg.estimators.pooling import Survey, replicates
+from pcfalg.estimators.trends import Covariates
 from pcfalg.fitting.contrast import Contrast
-from pcfalg.fitting.curves import ModelK
+from pcfalg.fitting.curves import ModelK, types_in
 from pcfalg.fitting.diagnosis import diagnose
 from pcfalg.fitting.result import Fit
+from pcfalg.fitting.scores import automatic_range
 from pcfalg.fitting.settings import checked_settings
 from pcfalg.fitting.solution import solve
 from pcfalg.fitting.symbol_tables import BySymbol
 from pcfalg.patterns import PointPattern
 from pcfalg.patterns.cautions import warn
-from pcfalg.patterns.floats import Floats
-from pcfalg.patterns.pattern import require_pattern
+from pcfalg.patterns.fields import Field
+from pcfalg.patterns.pattern import types_of
 from pcfalg.processes.base import Process, process
 from pcfalg.records.scalars import Scalar
 
 
 def fit(
     model: Process,
-    pattern: PointPattern,
+    pattern: PointPattern | Sequence[PointPattern],
     *,
     start: Mapping[sp.Symbol, Scalar] | None = None,
     summary: str = "K",
     q: float = 0.25,
     p: float = 2,
     rmin: float = 0,
-    rmax: float | None = None,
+    rmax: float | Literal["auto"] | None = None,
     correction: str = "translation",
+    trend: Mapping[str, Field] | None = None,
 ) -> Fit:
     """Estimate the free symbols of a model by minimum contrast.
 
@@ -40,8 +46,10 @@ def fit(
     Parameters
     ----------
     model : process
-        Any process with symbols. To hold one fixed, substitute it with `.subs`.
-    pattern : PointPattern
+        Any process with symbols. To hold one fixed, substitute it with `.subs`. With types,
+        all the pairs of them are fitted at once. Without, the pattern's are pooled.
+    pattern : PointPattern or list of them
+        A list is taken as replicates of one process, each in its own window.
     start : dict, optional
         {symbol: value} for some or all of the symbols. The others get automatic starts.
     summary : {"K", "pcf"}
@@ -50,20 +58,25 @@ def fit(
         The powers in the contrast. q = 1/4 suits clustered patterns, and 1/2 regular ones.
     rmin, rmax : float
         The range of distances. By default `rmax` is a quarter of the window's shortest side, or
-        if smaller the radius that holds 1000 points on average (100 on the line).
+        if smaller the radius that holds 1000 points on average (100 on the line). With
+        `rmax="auto"` it ends sooner, where the features of the pattern do: that is usually better.
     correction : {"translation", "isotropic"}
         The edge correction of the estimate.
+    trend : dict, optional
+        {name: covariate}, each an `Image` or a function of an (n, d) array of points. A log-linear
+        intensity in them is fitted first, and the model is then fitted as thinned to that.
 
     Returns
     -------
     Fit
-        With `.params`, `.model`, `.plot()` and `.intervals()`.
+        With `.params`, `.model`, `.trend`, `.plot()` and `.intervals()`.
 
     Warns
     -----
     UserWarning
-        If the data show no clustering, or parameters ran to a boundary, cannot be identified or
-        did not converge. The result keeps the messages in `.warnings` and in its table.
+        If the data show no clustering, a trend or an empty region; or if parameters ran to a
+        limit, cannot be identified, depend on the default `rmax` or did not converge. The result
+        keeps the messages in `.warnings` and in its table.
 
     Examples
     --------
@@ -73,36 +86,45 @@ def fit(
     >>> round(fit.params[sigma], 2)
     0.01
     """
-    family = _in_the_space_of(pattern, process(model, "model"))
-    settings = checked_settings(family, pattern, start, summary, q, p, rmin, rmax, correction)
-    evaluator, contrast = ModelK(family), Contrast(pattern, settings)
-    solution = solve(family, evaluator, contrast)
-    params = solution.params
-
-    def K(r: Floats) -> Floats:
-        return evaluator(r, *params.values())
-
-    findings = diagnose(family, solution, K(contrast.r))
-    result = Fit(BySymbol(params), contrast.value(K), pattern, settings, family, findings)
+    patterns = replicates(pattern)
+    family = _in_the_space_of(patterns, process(model, "model"))
+    covariates = None if trend is None else Covariates(trend, [x.window for x in patterns])
+    survey = Survey(patterns, types_in(family), covariates)
+    settings = checked_settings(
+        family, survey, patterns[0], start, summary, q, p, rmin, rmax, correction
+    )
+    contrast = Contrast(survey, settings)
+    if isinstance(rmax, str):
+        contrast = Contrast(survey, replace(settings, rmax=automatic_range(contrast)))
+    solution = solve(family, ModelK(family), contrast)
+    result = Fit(
+        BySymbol(solution.params),
+        contrast.value(solution.K),
+        pattern if isinstance(pattern, PointPattern) else patterns,
+        contrast.settings,
+        family,
+        diagnose(family, solution, default_range=rmax is None),
+        BySymbol(solution.objective.space.axes),
+        tuple(survey.trends.items()),
+    )
     if result.warnings:
         warn(" ".join(result.warnings))
     return result
 
 
-def _in_the_space_of(pattern: PointPattern, model: Process) -> Process:
-    """The model in the dimension of the pattern, once the two are known to make a fit."""
-    require_pattern(pattern, "a fit")
-    if model.types:
-        raise ModelError(
-            f"The model must have no types for a fit; got {model.types}. Fit one of them, as in "
-            f"pa.fit(model[{model.types[0]!r}], pattern[{model.types[0]!r}])."
-        )
-    if pattern.types is not None:
-        raise InputError(
-            "pattern must have no types for a fit. Choose one, as in pattern['oak'], or pool them "
-            "with pa.PointPattern(pattern.points, pattern.window)."
-        )
-    dim = pattern.window.dim
+def _in_the_space_of(patterns: Sequence[PointPattern], model: Process) -> Process:
+    """The model in the dimension of the patterns, once they are known to make a fit."""
+    observed = dict.fromkeys(name for pattern in patterns for name in types_of(pattern))
+    for name in types_in(model):
+        if name is not None and name not in observed:
+            has = f"its types are {', '.join(map(repr, observed))}" if observed else "it has none"
+            raise InputError(
+                f"pattern must have each type of the model; it has no {name!r}: {has}. Read them "
+                "with types=, or fit the part of the model that was observed, as model[type]."
+            )
+    if not types_in(model):
+        raise ModelError(f"The model must have points to be fitted; got {model!r}.")
+    dim = patterns[0].window.dim
     if model.dim.is_Symbol:
         model = model.subs({model.dim: dim})
     if model.dim != dim:

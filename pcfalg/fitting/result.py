@@ -5,32 +5,34 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 
-from pcfalg.errors import InputError, ModelError
+from pcfalg.errors import InputError
+from pcfalg.estimators.pooling import Survey, replicates
+from pcfalg.estimators.trends import Covariates, Trend
+from pcfalg.fitting.bootstrap import Refit, about, check_replicates, coefficients
 from pcfalg.fitting.contrast import Contrast
-from pcfalg.fitting.curves import ModelK
-from pcfalg.fitting.diagnosis import NOT_IDENTIFIED, Finding
+from pcfalg.fitting.coordinates import Axis
+from pcfalg.fitting.curves import ModelK, types_in
+from pcfalg.fitting.findings import NOT_IDENTIFIED, Finding
 from pcfalg.fitting.settings import Settings, number
-from pcfalg.fitting.solution import solve, whole_symbols
-from pcfalg.fitting.symbol_tables import Intervals, Row, as_markdown, as_text
+from pcfalg.fitting.solution import whole_symbols
+from pcfalg.fitting.symbol_tables import Intervals, Key, Row, as_markdown, as_text
 from pcfalg.patterns import PointPattern
 from pcfalg.patterns.base import Settled
-from pcfalg.patterns.cautions import warn
 from pcfalg.processes.base import Process
+from pcfalg.records.labels import Label, Type
 from pcfalg.simulation.replicates import Seed, Workers, replicate_count, run
 from pcfalg.simulation.sampler import Sampler
 from pcfalg.simulation.scene import Scene
+from pcfalg.simulation.trends import require_portable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_shared_K = lru_cache(maxsize=1)(ModelK)
-"""Each worker compiles once for all its replicates; a pickled evaluator would for each batch."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,7 +45,7 @@ class Fit(Settled):
         From each symbol to its estimate, a float. Read-only.
     contrast : float
         The least contrast. It compares fits to one pattern with the same settings.
-    pattern : PointPattern
+    pattern : PointPattern, or a tuple of replicates
     settings : Settings
         `summary`, `q`, `p`, `rmin`, `rmax`, `correction` and `start`, with defaults filled in.
 
@@ -59,14 +61,16 @@ class Fit(Settled):
 
     params: Mapping[sp.Symbol, float]
     contrast: float
-    pattern: PointPattern
+    pattern: PointPattern | tuple[PointPattern, ...]
     settings: Settings
     _family: Process
     _findings: tuple[Finding, ...]
+    _axes: Mapping[sp.Symbol, Axis]
+    _trends: tuple[tuple[Type, Trend], ...]
 
     @cached_property
     def model(self) -> Process:
-        """The process with the estimates put in.
+        """The process with the estimates put in. With a trend, it has the intensity of its peak.
 
         >>> pattern = pa.PointPattern([1, 2, 3], pa.Box(0, 6))
         >>> pa.fit(pa.Poisson(sp.Symbol("rho"), dim=1), pattern).model
@@ -74,6 +78,20 @@ class Fit(Settled):
         """
         whole = {symbol: round(self.params[symbol]) for symbol in whole_symbols(self._family)}
         return self._family.subs({**self.params, **whole})
+
+    @property
+    def trend(self) -> Trend | dict[Label, Trend] | None:
+        """The fitted intensity, if there were covariates; with types, a dict with one for each.
+
+        It is a function of points, whose `.params` has the coefficients by name.
+
+        >>> pattern = pa.PointPattern([1, 3, 4, 5], pa.Box(0, 6))
+        >>> model = pa.Poisson(sp.Symbol("rho"), dim=1)
+        >>> list(pa.fit(model, pattern, trend={"x": lambda x: x[:, 0]}).trend.params)
+        ['intercept', 'x']
+        """
+        typed = {name: trend for name, trend in self._trends if name is not None}
+        return typed or dict(self._trends).get(None)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -90,8 +108,9 @@ class Fit(Settled):
     ) -> Intervals:
         """Percentile intervals from a parametric bootstrap.
 
-        The fitted model is simulated in the same window, and each pattern is fitted with the same
-        settings. A parameter that is not identified gets (-inf, inf).
+        The fitted model is simulated in the same windows, with its trend, and each simulation is
+        fitted with the same settings. An interval always holds its estimate. A parameter that is
+        not identified gets (-inf, inf).
 
         Parameters
         ----------
@@ -106,7 +125,8 @@ class Fit(Settled):
         Returns
         -------
         mapping
-            From each symbol to (lower, upper).
+            From each symbol to (lower, upper), and likewise from the name of each coefficient of
+            the trend. With types, that key is (type, name).
 
         Examples
         --------
@@ -119,25 +139,29 @@ class Fit(Settled):
         """
         if not 0 < (level := number(level, "level")) < 1:
             raise InputError(f"level must be between 0 and 1, such as 0.95; got {level:g}.")
-        n_sim, draw = replicate_count(n_sim, 2), Sampler(self.model, Scene(self.pattern.window))
-        task = partial(_refit, draw, self._family, self.settings)
+        n_sim, covariates = replicate_count(n_sim, 2), self._covariates()
+        require_portable(self.trend, workers)
+        draws = [Sampler(self.model, Scene(x.window), self.trend) for x in replicates(self.pattern)]
+        task = Refit(draws, self._family, self.settings, covariates)
         results = run(task, n_sim, rng=rng, workers=workers, description="Bootstrap")
         fits = [values for values in results if values is not None]
-        _check_replicates(len(fits), n_sim, level)
+        check_replicates(len(fits), n_sim, level)
         # The k-th smallest of n replicates estimates the quantile k / (n + 1).
         ends = np.quantile(fits, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
         unidentified = {x for f in self._findings if f.label == NOT_IDENTIFIED for x in f.symbols}
         found = {
-            symbol: (-math.inf, math.inf) if symbol in unidentified else (float(low), float(high))
-            for symbol, low, high in zip(self.params, *ends, strict=True)
+            key: about(estimate, low, high, self._axes.get(key))
+            for (key, estimate), low, high in zip(
+                self._estimates().items(), *ends.tolist(), strict=True
+            )
         }
-        return Intervals(found, level)
+        return Intervals(found | dict.fromkeys(unidentified, (-math.inf, math.inf)), level)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the estimate, the fitted model and a Poisson process, over the fitted distances.
 
         A fit to K is drawn as L(r) - r, which shows all scales alike. In a fit to g, the model is
-        smoothed as the estimate is.
+        smoothed as the estimate is. Each pair of types has a colour.
 
         Parameters
         ----------
@@ -156,20 +180,27 @@ class Fit(Settled):
         """
         import matplotlib.pyplot as plt
 
-        contrast, dim = Contrast(self.pattern, self.settings), self.pattern.window.dim
+        survey = Survey(replicates(self.pattern), types_in(self._family), self._covariates())
+        contrast, K = Contrast(survey, self.settings), ModelK(self._family)
         r, label = contrast.r, "$g(r)$"
         curves = [
             contrast.observed,
-            contrast.curve(self.model.K()),
+            contrast.curve(lambda r: K(r, *self.params.values())),
             contrast.curve(contrast.poisson),
         ]
         if self.settings.summary == "K":
-            curves = [(K.clip(0) / contrast.poisson(1)) ** (1 / dim) - r for K in curves]
+            curves = [(x.clip(0) / contrast.poisson(1)) ** (1 / survey.dim) - r for x in curves]
             label = "$L(r) - r$"
         ax = ax or plt.subplots()[1]
-        ax.plot(r, curves[0], color="black", linewidth=1, label="data")
-        ax.plot(r, curves[1], label="fitted model")
-        ax.plot(r, curves[2], color="gray", linestyle="--", linewidth=0.8, label="Poisson")
+        if not self._family.types:
+            ax.plot(r, curves[0][0], color="black", linewidth=1, label="data")
+            ax.plot(r, curves[1][0], label="fitted model")
+        else:
+            for (a, b), observed, fitted in zip(contrast.pairs, *curves[:2], strict=True):
+                (line,) = ax.plot(r, observed, linewidth=0.8, label=f"{a}, {b}")
+                ax.plot(r, fitted, color=line.get_color(), linewidth=3, alpha=0.4)
+            ax.plot([], [], color="gray", linewidth=3, alpha=0.4, label="fitted model")
+        ax.plot(r, curves[2][0], color="gray", linestyle="--", linewidth=0.8, label="Poisson")
         ax.set(xlabel="$r$", ylabel=label)
         ax.legend()
         return ax
@@ -182,50 +213,36 @@ class Fit(Settled):
         warnings = (f"**Warning:** {message}" for message in self.warnings)
         return "\n\n".join([self._title(), as_markdown(*self._table()), self._method(), *warnings])
 
+    def _covariates(self) -> Covariates | None:
+        return Covariates.of(self.trend, [x.window for x in replicates(self.pattern)])
+
+    def _estimates(self) -> dict[Key, float]:
+        return {**self.params, **coefficients(dict(self._trends))}
+
     def _title(self) -> str:
-        return f"Minimum contrast fit to {len(self.pattern):,} points"
+        patterns = replicates(self.pattern)
+        total, survey = sum(map(len, patterns)), Survey(patterns, types_in(self._family))
+        used = sum(survey.counts.values())
+        title = f"Minimum contrast fit to {f'{used:,} of ' * (used < total)}{total:,} points"
+        if len(patterns) > 1:
+            title += f" in {len(patterns)} patterns"
+        if self._family.types:
+            return f"{title}, of the types {', '.join(map(repr, survey.counts))}"
+        return title + ", with their types pooled" * any(x.types is not None for x in patterns)
 
     def _table(self) -> tuple[list[str], list[Row]]:
-        headings, rows = ["estimate", "caution"][: 1 + bool(self._findings)], []
-        for symbol, value in self.params.items():
-            labels = dict.fromkeys(f.label for f in self._findings if symbol in f.symbols)
-            rows.append((symbol, [f"{value:.5g}", ", ".join(labels)][: len(headings)]))
+        marked = any(finding.symbols for finding in self._findings)
+        headings, rows = ["estimate", "caution"][: 1 + marked], []
+        for key, value in self._estimates().items():
+            labels = dict.fromkeys(f.label for f in self._findings if key in f.symbols)
+            rows.append((key, [f"{value:.5g}", ", ".join(labels)][: len(headings)]))
         return headings, list(rows)
 
     def _method(self) -> str:
         settings = self.settings
         return (
-            f"{settings.summary} with the {settings.correction} correction, "
+            f"{'Inhomogeneous ' * bool(self._trends)}{settings.summary} "
+            f"with the {settings.correction} correction, "
             f"{settings.rmin:.4g} ≤ r ≤ {settings.rmax:.4g}, "
             f"q = {settings.q:g}, p = {settings.p:g}; contrast {self.contrast:.3g}"
-        )
-
-
-def _refit(
-    draw: Sampler, family: Process, settings: Settings, rng: np.random.Generator
-) -> list[float] | None:
-    """The estimates from one simulated pattern, if it can be fitted."""
-    if len(pattern := draw(rng)) < 2:
-        return None
-    try:
-        return list(solve(family, _shared_K(family), Contrast(pattern, settings)).params.values())
-    except ModelError:
-        return None
-
-
-def _check_replicates(fitted: int, n_sim: int, level: float) -> None:
-    if fitted < 2:
-        raise ModelError(
-            f"Only {fitted} of {n_sim} simulated patterns could be fitted. The others had under "
-            "2 points, or an intensity that the model cannot have. Fit a larger pattern."
-        )
-    if fitted < n_sim:
-        warn(
-            f"{n_sim - fitted} of {n_sim} simulated patterns could not be fitted and are left "
-            "out, so the intervals may be too narrow."
-        )
-    if fitted < (needed := math.ceil(2 / (1 - level) - 1 - 1e-9)):
-        warn(
-            f"{fitted} fits are too few for level={level:g}, so the intervals are too narrow. "
-            f"Raise n_sim to at least {needed}."
         )

@@ -1,6 +1,6 @@
 """What each scalar of a model stands for, and so which values of it are plausible."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from enum import Enum, auto
 from functools import singledispatch
 from typing import NamedTuple
@@ -14,7 +14,10 @@ from pcfalg.algebra.ring import Combination, one
 from pcfalg.laws.base import Finite, Law
 from pcfalg.laws.distribution import Distribution
 from pcfalg.laws.marks import Marks
+from pcfalg.processes.chain import Equilibrium
+from pcfalg.processes.hawkes import Hawkes
 from pcfalg.processes.log_gaussian import LogGaussianCox
+from pcfalg.processes.reproduction import Cluster, Generation
 from pcfalg.records.graph import fold
 from pcfalg.records.node import Node, children, fields
 from pcfalg.records.scalars import r, substitute, symbols_of
@@ -27,6 +30,7 @@ class Role(Enum):
     LENGTH = auto()
     AREA = auto()
     INTENSITY = auto()
+    HEIRS = auto()
     COUNT = auto()
     RATE = auto()
     SHAPE = auto()
@@ -68,14 +72,16 @@ _SHAPE_OF_FAMILY = {
 }
 
 
-def plausible_ranges(rmax: float, intensity: float, cluster_size: float) -> Ranges:
+def plausible_ranges(rmax: float, intensities: Collection[float], cluster_size: float) -> Ranges:
     """Where to look for each kind of scalar, in the units of the data."""
     short, long, size = rmax / 200, rmax / 1.5, 4 * max(cluster_size, 3)
+    rarest, intensity = min(intensities), sum(intensities)
     return {
         Role.PROBABILITY: (0.05, 0.95),
         Role.LENGTH: (short, long),
         Role.AREA: (short**2, long**2),
-        Role.INTENSITY: (intensity / size, intensity),
+        Role.INTENSITY: (rarest / size, intensity),
+        Role.HEIRS: (0.01, 0.9),
         Role.COUNT: (0.1, size),
         Role.RATE: (1 / size, 10),
         Role.SHAPE: (0.3, 3),
@@ -91,12 +97,22 @@ def slots_in(model: Node) -> list[Slot]:
 
     def visit(node: Node, done: dict[Node, list[Slot]]) -> list[Slot]:
         found = [*_own_slots(node), *(slot for child in children(node) for slot in done[child])]
+        counts = (x for cluster in _returning(node) for x in done[cluster] if x.role is Role.COUNT)
+        found += [Slot(slot.value, Role.HEIRS) for slot in counts]
         for marks in children(node):
             for law in reversed(marks.laws) if isinstance(marks, Marks) else ():
                 found = [typical for slot in found for typical in _typical(slot, law)]
         return [slot for slot in dict.fromkeys(found) if symbols_of(slot.value)]
 
     return fold(model, children, visit)
+
+
+def _returning(node: Node) -> list[Cluster]:
+    """The clusters between types in an endless descent, whose means are limited jointly."""
+    if not (isinstance(node, Hawkes | Equilibrium) and node.types):
+        return []
+    step = next((x for x in children(node) if isinstance(x, Generation)), node)
+    return [x for x in children(step) if isinstance(x, Cluster)]
 
 
 def _typical(slot: Slot, law: Law) -> list[Slot]:

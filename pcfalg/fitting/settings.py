@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import sympy as sp
 
 from pcfalg.errors import InputError
+from pcfalg.estimators.pooling import Survey
 from pcfalg.patterns import PointPattern
-from pcfalg.patterns.geometry import usual_reach
+from pcfalg.patterns.geometry import breadth_in_words, exceeds_breadth
 from pcfalg.patterns.pattern import as_lengths
 from pcfalg.patterns.times import is_time
 from pcfalg.processes.base import Process
@@ -36,33 +37,36 @@ class Settings:
 
 def checked_settings(
     model: Process,
+    survey: Survey,
     pattern: PointPattern,
     start: object,
     summary: str,
     q: float,
     p: float,
     rmin: float,
-    rmax: float | None,
+    rmax: float | str | None,
     correction: str,
 ) -> Settings:
+    """Times are counted as in `pattern`. For "auto", `rmax` is still the default."""
     if not isinstance(summary, str) or summary not in ("K", "pcf", "g"):
         raise InputError(f'summary must be "K" or "pcf"; got {summary!r}.')
     q, p, rmin = number(q, "q"), number(p, "p"), _length(rmin, "rmin", pattern)
-    if rmax is None:
-        rmax = usual_reach(
-            pattern.window, pattern.intensity, 100 if pattern.window.dim == 1 else 1000
-        )
+    if isinstance(rmax, str) and rmax != "auto":
+        raise InputError(f'rmax must be one finite number, "auto" or None; got {rmax!r}.')
+    if rmax is None or isinstance(rmax, str):
+        rmax = survey.reach(100 if survey.dim == 1 else 1000)
     rmax = _length(rmax, "rmax", pattern)
     for name, power in (("q", q), ("p", p)):
         if power <= 0:
             raise InputError(f"The power {name} must be above 0; got {power:g}.")
     if not 0 <= rmin < rmax:
         raise InputError(f"rmin must be at least 0 and below rmax = {rmax:g}; got {rmin:g}.")
-    if rmax >= (side := pattern.window.sides.min()):
-        raise InputError(
-            f"rmax must be below the shortest side of the window, {side:g}, beyond which pairs "
-            f"go unseen; got {rmax:g}. A quarter of that side is usual."
-        )
+    for window in survey.windows:
+        if exceeds_breadth(window, rmax * (1 + 1e-12)):
+            raise InputError(
+                f"rmax must be below {breadth_in_words(window)}, beyond which pairs go unseen; got "
+                f"{rmax:g}. A quarter of that is usual."
+            )
     summary = "K" if summary == "K" else "pcf"
     return Settings(summary, q, p, rmin, rmax, correction, _checked_start(model, start, pattern))
 

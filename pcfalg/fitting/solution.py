@@ -12,6 +12,7 @@ from pcfalg.fitting.curves import ModelK
 from pcfalg.fitting.roles import plausible_ranges
 from pcfalg.fitting.search import Minimum, Objective, minimise
 from pcfalg.fitting.space import ParameterSpace, parameters_of, rules_of
+from pcfalg.patterns.floats import Floats
 from pcfalg.processes.base import Process
 from pcfalg.records.node import names
 
@@ -30,6 +31,9 @@ class Solution(NamedTuple):
         values = self.objective.point(self.minimum.x).values
         return dict(zip(self.objective.space.symbols, values, strict=True))
 
+    def K(self, r: Floats) -> Floats:
+        return self.objective.K(r, *self.params.values())
+
 
 def whole_symbols(model: Process) -> list[sp.Symbol]:
     found = {x for rule in rules_of(model) if rule.relation == "whole" for x in rule.symbols}
@@ -38,8 +42,9 @@ def whole_symbols(model: Process) -> list[sp.Symbol]:
 
 def solve(model: Process, K: ModelK, contrast: Contrast) -> Solution:
     """Fit the real parameters at each set of whole numbers that a pattern search asks for."""
-    intensity, start = contrast.pattern.intensity, dict(contrast.settings.start)
-    ranges = plausible_ranges(contrast.settings.rmax, intensity, contrast.cluster_size)
+    survey, start = contrast.survey, dict(contrast.settings.start)
+    observed = {name: survey.peak(name) for name in survey.counts}
+    ranges = plausible_ranges(contrast.settings.rmax, observed.values(), contrast.cluster_size)
     whole = whole_symbols(model)
     solutions: dict[tuple[int, ...], Solution | ModelError] = {}
 
@@ -48,7 +53,7 @@ def solve(model: Process, K: ModelK, contrast: Contrast) -> Solution:
             held = dict(zip(whole, map(float, numbers), strict=True))
             try:
                 objective = Objective(
-                    ParameterSpace(model, intensity, ranges, held, start), contrast, K
+                    ParameterSpace(model, observed, ranges, held, start), contrast, K
                 )
                 solutions[numbers] = Solution(objective, minimise(objective))
             except ModelError as problem:

@@ -1,26 +1,29 @@
 """Read-only mappings from symbols, and their display as text or Markdown."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import sympy as sp
 
 from pcfalg.printing.typeset import Printer
+from pcfalg.records.labels import Label
 
 Value = TypeVar("Value")
-Row = tuple[sp.Symbol, Sequence[str]]
+Key: TypeAlias = sp.Symbol | str | tuple[Label, str]
+"""A parameter: a symbol, or the name of a coefficient of the trend, perhaps of one type."""
+Row = tuple[Key, Sequence[str]]
 
 
-class BySymbol(Mapping[sp.Symbol, Value]):
+class BySymbol(Mapping[Key, Value]):
     """A dict that cannot change, and so can be hashed."""
 
-    def __init__(self, items: Mapping[sp.Symbol, Value]) -> None:
+    def __init__(self, items: Mapping[Key, Value]) -> None:
         self._items = dict(items)
 
-    def __getitem__(self, symbol: sp.Symbol) -> Value:
-        return self._items[symbol]
+    def __getitem__(self, key: Key) -> Value:
+        return self._items[key]
 
-    def __iter__(self) -> Iterator[sp.Symbol]:
+    def __iter__(self) -> Iterator[Key]:
         return iter(self._items)
 
     def __len__(self) -> int:
@@ -34,9 +37,9 @@ class BySymbol(Mapping[sp.Symbol, Value]):
 
 
 class Intervals(BySymbol[tuple[float, float]]):
-    """A read-only mapping from each symbol to (lower, upper). In a notebook it is a table."""
+    """A read-only mapping from each parameter to (lower, upper). In a notebook it is a table."""
 
-    def __init__(self, items: Mapping[sp.Symbol, tuple[float, float]], level: float) -> None:
+    def __init__(self, items: Mapping[Key, tuple[float, float]], level: float) -> None:
         super().__init__(items)
         self._level = level
 
@@ -46,16 +49,24 @@ class Intervals(BySymbol[tuple[float, float]]):
 
 
 def as_text(headings: Sequence[str], rows: Sequence[Row]) -> str:
-    lines = [["parameter", *headings], *([symbol.name, *cells] for symbol, cells in rows)]
+    lines = [["parameter", *headings], *([_name(key), *cells] for key, cells in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
 def as_markdown(headings: Sequence[str], rows: Sequence[Row]) -> str:
-    printer = Printer(symbol for symbol, _ in rows)
+    symbols = [key for key, _ in rows if isinstance(key, sp.Symbol)]
+    printer = Printer(symbols)
+    shown = {symbol: f"${printer.doprint(symbol)}$" for symbol in symbols}
     lines = [
         ["parameter", *headings],
         ["---"] * (len(headings) + 1),
-        *([f"${printer.doprint(symbol)}$", *cells] for symbol, cells in rows),
+        *([shown.get(key) or _name(key), *cells] for key, cells in rows),
     ]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _name(key: Key) -> str:
+    if isinstance(key, sp.Symbol):
+        return key.name
+    return f"trend of {key[0]}: {key[1]}" if isinstance(key, tuple) else f"trend: {key}"

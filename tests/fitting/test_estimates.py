@@ -25,6 +25,7 @@ def cube(dim, side=1):
     return pa.Box([0] * dim, [side] * dim)
 
 
+@pytest.mark.filterwarnings("ignore:The intensity of the points varies")  # as that of bei does
 @pytest.mark.parametrize("data", ["redwood", "bei"])
 @pytest.mark.parametrize(
     ("name", "model"),

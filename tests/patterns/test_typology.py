@@ -5,7 +5,6 @@ import pickle
 
 import numpy as np
 import pytest
-import sympy as sp
 
 import pcfalg as pa
 
@@ -77,8 +76,3 @@ def test_each_type_is_plotted_in_its_own_colour(dim):
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["oak", "ash"]
     assert [len(line.get_xdata()) for line in ax.lines] == [2, 1]
     assert ax.lines[0].get_color() != ax.lines[1].get_color()
-
-
-def test_a_fit_does_not_pool_types_unasked():
-    with pytest.raises(pa.InputError, match="no types for a fit"):
-        pa.fit(pa.Thomas(*sp.symbols("kappa mu sigma"), dim=1), STAND)

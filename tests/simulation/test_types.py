@@ -146,11 +146,6 @@ def test_an_envelope_pools_the_types():
     assert pa.envelope(pattern, Poisson(len(pattern)), n_sim=99, rng=2).p_value <= 0.05
 
 
-def test_a_fit_refuses_a_model_with_types():
-    with pytest.raises(pa.ModelError, match="no types for a fit"):
-        pa.fit(Multitype({"a": pa.Thomas(b, 4, 0.1)}), pa.simulate(Poisson(50), SQUARE, rng=1))
-
-
 @pytest.mark.parametrize("stop", [7, np.inf])
 def test_depths_between_types_that_alternate(stop):
     """A**j[0, 1] is 3 · 0.6**k for j = 2k + 1, and 0 for an even j."""
