@@ -61,7 +61,9 @@ def wave(order: float, x: Array) -> Array:
     near = x * x <= 4 * (order + 1)
     values, far = np.empty(np.shape(x)), x[~near]
     values[near] = 1 - _series(order, x[near] ** 2 / 4)
-    if order == 1.5:
+    if order == 2:
+        values[~near] = 8 * (wave(1, far) - wave(0, far)) / far**2
+    elif order == 1.5:
         values[~near] = 3 * (np.sin(far) / far - np.cos(far)) / far**2
     else:
         values[~near] = _front(order, far) * scipy_special().jv(order, far)

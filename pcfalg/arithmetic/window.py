@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from functools import cache
 
+import numpy as np
+
 from pcfalg.arithmetic.interface import Array, Numeric
 
 
@@ -23,9 +25,7 @@ class Window:
     start: float = 8.0
 
     def __call__(self, x: Array) -> Array:
-        if self.xp.digits <= 16:
-            return self.xp.erfc((x - self.centre) / self.width) / 2
-        values, falling = 0 * x + 1, x > self.start  # mpmath's erfc is slow
+        values, falling = np.ones_like(x), x > self.start  # erfc is slow
         values[falling] = self.xp.erfc((x[falling] - self.centre) / self.width) / 2
         return values
 

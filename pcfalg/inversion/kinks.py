@@ -17,7 +17,7 @@ from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.arithmetic.window import window
 from pcfalg.inversion.base import Edged, Estimate, OnShell, Radial, Transform
 from pcfalg.inversion.grid import FourierGrid, Samples
-from pcfalg.inversion.sweeps import FEW, WIDTH, Sweep, swept
+from pcfalg.inversion.sweeps import FEW, Sweep, swept
 from pcfalg.inversion.waves import Basis, Waves
 
 _POWERS = 10
@@ -60,26 +60,27 @@ class KinkWaves:
         self.scale, self.cap, self.near = scale, cap, near
         self.ulps = 32 + transform.ulps
         self.floor = 1.25 * self.cut.start / scale
-        self._cover(scale / (1e5 if self.xp.digits <= 16 else 2))
+        self.edges = sorted({edge for factor in split.values() for edge in factor.edges})
+        self.slowest = math.inf
 
     def _waves(self, k: Array) -> Waves:
-        edges = sorted({edge for factor in self.split.values() for edge in factor.edges})
         settled = min(int(np.searchsorted(k, 0.8 * self.cut.centre / self.scale)), len(k) - 1)
-        basis = Basis(edges, settled, self.xp.eps)
+        basis = Basis(self.edges, settled, self.xp.eps)
         waves = {number: basis.real_part(x.amplitudes(k)) for number, x in self.split.items()}
-        return (Waves(basis, {}) + self.transform.with_waves(k, waves)) * self.share(k)
+        return Waves(basis, {}, True) + self.transform.with_waves(k, waves)
 
     def _cover(self, slowest: float) -> None:
         """Sample the waves far enough for beats down to `slowest`."""
         grid, self.slowest = self.grid, slowest
         self.first = grid.index(self.floor)
         self.k = grid.nodes(self.first, grid.index(min(self.cap, grid.reach / slowest)) + 2)
-        whole, steps = self._waves(self.k), self.k**grid.dim * grid.step
+        whole, steps = self._waves(self.k), self.share(self.k) * self.k**grid.dim * grid.step
         self.basis, self.still = whole.basis, self.xp.real(whole.still() + 0 * steps) * steps
         self.keys = [key for key in whole.terms if whole.basis.frequency(key)]
         self.frequencies = self.xp.array([whole.basis.frequency(key) for key in self.keys])
-        self.terms = np.array([whole.terms[key] for key in self.keys]).reshape(-1, len(steps))
-        self.terms = self.terms * steps
+        self.terms = np.array([whole.terms[key] * steps for key in self.keys]).reshape(
+            -1, len(steps)
+        )
 
     def _beats(self, waves: slice, r: Array, order: float) -> _Beats:
         """Those that matter. A ball is closed: so at a jump a density has the value just inside,
@@ -110,6 +111,8 @@ class KinkWaves:
         return 0, abs(last) * self.grid.density * 1e3**-power / -power
 
     def __call__(self, r: Array, order: float) -> Estimate:
+        if self.slowest == math.inf:
+            self._cover(self._likely_slowest(r))
         while slowest := self._uncovered(r, order):
             self._cover(slowest)
         value, error = self._without_beats(r, order)
@@ -125,12 +128,27 @@ class KinkWaves:
         count = max(2**18 // max(len(r), 2 * len(self.k)), 1)
         return [slice(start, start + count) for start in range(0, len(self.keys), count)]
 
+    def _likely_slowest(self, r: Array) -> float:
+        """A guess before the waves are known: the strongest lie at low multiples of the edges."""
+        if self.xp is not DOUBLE:
+            return self.scale / 2
+        nearest = abs(np.outer(range(3), self.edges).reshape(-1, 1) - r).min()
+        return float(np.clip(nearest / 2, self.scale / 1e5, self.scale / 10))
+
+    def _ended(self, terms: Array) -> Array:
+        """Whether each row has died out, past the lengths on which another part could rise."""
+        last, before = abs(terms[..., -1]), abs(terms[..., -min(self.grid.density, len(self.k))])
+        past = self.k[-1] * self.transform.lengths[0] > 100
+        return (last <= self.grid.negligible / 10) & (last <= before / 2) & past
+
     def _uncovered(self, r: Array, order: float) -> float:
         """How far `_cover` must go for these distances; 0 if it has."""
         if self.grid.reach / self.slowest >= self.cap:
             return 0
-        beats = [r, *(abs(self._beats(waves, r, order).beat) for waves in self._batches(r))]
-        slowest = min(float(x[x > 0].min(initial=self.xp.inf)) for x in beats)
+        speeds, ended = [r[:0] if self._ended(self.still) else r], self._ended(self.terms)
+        for beats in (self._beats(waves, r, order) for waves in self._batches(r)):
+            speeds.append(abs(beats.beat[~ended[beats.wave]]))
+        slowest = min(float(x[x > 0].min(initial=self.xp.inf)) for x in speeds)
         if max(slowest, least := self.scale * 1e-60) >= self.slowest:
             return 0
         return max(slowest / (100 if self.xp is DOUBLE else 1), least)
@@ -189,7 +207,9 @@ class KinkWaves:
     def _summed(self, terms: Array, span: slice, beats: _Beats, order: float) -> Estimate:
         """The rule, term by term."""
         xp, phase = self.xp, np.outer(beats.beat, self.k[span])
-        damped = _amplitude(xp, order, beats.r, self.k[span]) * terms[beats.wave, span]
+        _, first, place = np.unique(beats.place, return_index=True, return_inverse=True)
+        amplitudes = _amplitude(xp, order, beats.r[first], self.k[span])
+        damped = amplitudes[place] * terms[beats.wave, span]
         damped *= self.cut(abs(phase) / self.grid.refinement)
         value = xp.real(damped * xp.exp(phase * xp.i)).sum(1)
         return Estimate(value, abs(damped).sum(1) * self.ulps * xp.eps)
@@ -214,19 +234,16 @@ class KinkWaves:
         done = np.flatnonzero(error < 10 * small + plain * (3 * self.ulps * DOUBLE.eps))
         if len(done) <= FEW:
             return done[:0], Estimate(np.empty(0), np.empty(0))
-        wave, bounds, factors, backwards = wave[done], bounds[done], factors[done], beats.beat < 0
-        sweep = Sweep(grid, self.first, terms.shape[1], speed[done])
-        around, error = np.zeros((len(done), WIDTH)), error[done]
-        for j, coefficient in enumerate(series):
-            needed = np.zeros(len(terms), bool)
-            needed[wave[bounds[:, j] > small / 3]] = True
-            used = needed[wave]
-            error += bounds[:, j] * ~used
-            if needed.any():
-                rows = terms[needed] * (falls[j] * coefficient)
-                found = sweep.turning(rows, (needed.cumsum() - 1)[wave] * used, backwards[done])
-                around = around + found * (factors[:, j] * used)[:, None]
-        value, doubt = sweep.interpolated(around)
+        bounds, needed = bounds[done, :-1], bounds[done, :-1] > small / 3
+        error = error[done] + (bounds * ~needed).sum(1)
+        if not needed.any():
+            return done, Estimate(0 * error, error)
+        place, power = needed.nonzero()
+        pair, sweep = done[place], Sweep(grid, self.first, terms.shape[1], speed[done])
+        kinds, row = np.unique(wave[pair] * _POWERS + power, return_inverse=True)
+        rows = terms[kinds // _POWERS] * (falls[:-1] * series[:, None])[kinds % _POWERS]
+        found = sweep.turning(rows, row, place, beats.beat[pair] < 0)
+        value, doubt = (np.bincount(place, x * factors[pair, power], len(done)) for x in found)
         return done, Estimate(value, error + doubt)
 
     def _level(self, k: Array) -> Array:
@@ -234,7 +251,7 @@ class KinkWaves:
         so a low frequency goes in front of k to keep it from being pruned."""
         settled = self.xp.array([min(k[0], self.cut.centre / self.scale)])
         k = np.concatenate([settled, k])
-        return (self._waves(k).still() + 0 * k)[1:]
+        return (self._waves(k).still() * self.share(k))[1:]
 
 
 @lru_cache(maxsize=64)

@@ -13,9 +13,9 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.interface import Array, Real
 from pcfalg.arithmetic.window import window
 from pcfalg.inversion.base import Estimate, Function, Radial, Transform, converge, total
-from pcfalg.inversion.grid import FourierGrid, Samples, grid_for, thinned
+from pcfalg.inversion.grid import FourierGrid, Samples, grid_for
 from pcfalg.inversion.kinks import KinkWaves
-from pcfalg.inversion.sweeps import swept
+from pcfalg.inversion.sweeps import swept, unresolved
 
 
 class Regimes:
@@ -25,8 +25,9 @@ class Regimes:
         self.scales = {number: factor.scale for number, factor in transform.edged().items()}
         self.groups: list[list[int]] = []
         # Where samples are cheap, a coarse grid is worth a try, and a fine one saves a regime.
+        # There waves also start later than they could: they are then fewer, and reach less far.
         cheap = transform.xp is DOUBLE and not transform.by_quadrature
-        self._coarsest, likeness = (4, 11) if cheap else (8, 4)
+        self._coarsest, likeness, self._delay = (4, 11, 2) if cheap else (8, 4, 1)
         largest = math.inf
         for number in sorted(self.scales, key=lambda number: -self.scales[number]):
             if self.scales[number] < largest / likeness:
@@ -34,24 +35,37 @@ class Regimes:
                 largest = self.scales[number]
             self.groups[-1].append(number)
         self._inverses: dict[tuple[int, int], Function] = {}
-        self._sampled: dict[int, list[tuple[FourierGrid, Samples]]] = {}
+        self._unresolved = math.inf
+        """A bound on what the first pass of the first regime misses."""
+        self._farthest = 0.0
 
     def __call__(self, r: Array) -> Estimate:
-        # Where the last regime's amplitudes are known to be smooth, one pass of it is enough.
-        sure = [len(self.groups)] if self.tame and not self.transform.by_quadrature else []
-        unsure = range(len(self.groups) + 1 - len(sure))
+        if (farthest := float(r.max()) or self.transform.lengths[0]) > self._farthest:
+            self._farthest, self._inverses = 2 * farthest, {}
+        last = len(self.groups)
+        sure, unsure = [], list(range(last + 1))
+        if self.tame and not self.transform.by_quadrature:
+            # The last regime's amplitudes are smooth, and the samples of the first may show that
+            # they are dense enough. Then one pass is enough.
+            sure.append(self._at(unsure.pop(), 1, r))
+            value, error = self._at(0, 1, r) if self.transform.xp is DOUBLE else (r, r + math.inf)
+            if (error := error + self._unresolved).max() <= 4 * self.goal:
+                sure.append(Estimate(value, error))
+                del unsure[0]
+        return total([*sure, self._settled(unsure, r)] if unsure else sure)
 
-        def settled(start: int, r: Array) -> Estimate:
+    def _settled(self, regimes: list[int], r: Array) -> Estimate:
+        def from_resolution(start: int, r: Array) -> Estimate:
             def compute(resolution: int, r: Array) -> Estimate:
-                return total(self._at(n, start * resolution, r) for n in unsure)
+                return total(self._at(n, start * resolution, r) for n in regimes)
 
             return converge(compute, r, self.goal, 128 // (self._coarsest * start))
 
-        value, error = found = settled(1, r)
+        value, error = found = from_resolution(1, r)
         # On a coarse grid, an error of interpolation may pass for rounding.
         if self._coarsest < 8 and (again := error > self.goal * np.maximum(abs(value), 1)).any():
-            value[again], error[again] = settled(4, r[again])
-        return total([found, *(self._at(n, 1, r) for n in sure)])
+            value[again], error[again] = from_resolution(4, r[again])
+        return found
 
     def _at(self, n: int, resolution: int, r: Array) -> Estimate:
         if (n, resolution) not in self._inverses:
@@ -61,7 +75,11 @@ class Regimes:
     def _inverse(self, n: int, resolution: int) -> Function:
         transform, groups = self.transform.refined(resolution), self.groups
         cut, edged = window(transform.xp), transform.edged()
-        scales = [min(edged[number].scale for number in group) for group in groups]
+        reaches = [float(max(max(edged[number].edges) for number in group)) for group in groups]
+        scales = [
+            min(reach / self._delay, *(edged[number].scale for number in group))
+            for reach, group in zip(reaches, groups, strict=True)
+        ]
 
         def share(k: Array) -> Array:
             rising = [cut.rest(k * scale) for scale in scales[:n]]
@@ -70,13 +88,13 @@ class Regimes:
 
         refinement, cap, reach = 2 * resolution, math.inf, 0.0
         if n < len(groups):  # the next group oscillates, with several harmonics
-            reach = float(max(max(edged[number].edges) for number in groups[n]))
-            octaves = round(math.log2(reach / self.scales[groups[n][-1]]))
+            reach = reaches[n]
+            octaves = round(math.log2(max(reach / self.scales[groups[n][-1]], self._delay)))
             refinement = self._coarsest * resolution * 2**octaves
             cap = cut.end / float(scales[n])
         grid = grid_for(transform.xp, transform.dim, refinement, self.goal)
         if n == 0:
-            parts = self._lowest(transform, resolution, grid, share, cap, 16 * reach)
+            parts = self._lowest(transform, resolution, grid, share, cap, 8 * reach)
             return lambda r: total(swept(*x, r, self.order, transform.ulps) for x in parts)
         split = {number: edged[number] for group in groups[:n] for number in group}
         scale = float(scales[n - 1])
@@ -93,20 +111,21 @@ class Regimes:
         scale: Real,
     ) -> list[tuple[FourierGrid, Samples]]:
         """The first regime. Below k = window.end / scale a coarse grid serves."""
-        if resolution in self._sampled:
-            return self._sampled[resolution]
         xp, cut, lengths = transform.xp, window(transform.xp), transform.lengths
-        if resolution == 1 and not transform.by_quadrature:  # the second pass holds its nodes
-            finer = grid_for(xp, transform.dim, 2 * fine.refinement, self.goal)
-            low, high = self._sampled[2] = self._lowest(transform, 2, finer, share, cap, scale)
-            return [thinned(*low, True), thinned(*high, False)]
         coarse = grid_for(xp, transform.dim, 2 * resolution, self.goal)
 
         def part(k: Array) -> Array:
             return transform.radial(k) * share(k)
 
-        below = coarse.sample(lambda k: part(k) * cut(k * scale), lengths, cut.end / scale)
+        middle = cut.end / scale
+        spanned = min(lengths[0], 1 / middle), lengths[1]
+        below = coarse.sample(
+            lambda k: part(k) * cut(k * scale), spanned, middle, 0, self._farthest
+        )
         above = fine.sample(
             lambda k: part(k) * cut.rest(k * scale), (1 / cap, lengths[1]), cap, cut.start / scale
         )
+        if resolution == 1 and xp is DOUBLE:
+            self._unresolved = unresolved(coarse, below, self.order, tail=True)
+            self._unresolved += unresolved(fine, above, self.order, tail=False)
         return [(coarse, below), (fine, above)]

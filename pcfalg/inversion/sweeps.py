@@ -20,8 +20,10 @@ FEW = 12
 """Up to so many distances, plain sums are quicker."""
 
 WIDTH = 16
-_STENCIL = np.arange(WIDTH)
+_STENCIL = np.arange(WIDTH) - (WIDTH // 2 - 1)
 _DIFFERENCE = np.array([(-1.0) ** n * math.comb(WIDTH - 1, n) for n in range(WIDTH)])
+_ROUGHNESS = np.array([_DIFFERENCE, _DIFFERENCE * (2 * _STENCIL - 1) / (WIDTH - 1)]) / 2**WIDTH
+"""An odd and an even difference. They bound the error of interpolation, whatever a wave's phase."""
 
 
 class Sweep:
@@ -31,47 +33,54 @@ class Sweep:
     """
 
     def __init__(self, grid: FourierGrid, first: int, count: int, x: Array) -> None:
-        position = np.log(x) * grid.density
-        cells = np.floor(position)
-        starts = cells.astype(np.intp) + (first - WIDTH // 2 + 1)
-        begin = int(starts.min())
+        cells, self._weights = _remembered_places(grid.density, x.tobytes())
+        begin = int(cells.min()) + first
         self.count = max(min(count, grid.closed - begin), 1)
         """The number of terms that the window lets through at the least x."""
         begin -= begin % (grid.density // 2)  # nearby parameter values share their taps
-        self._places = (starts - begin)[:, None] + _STENCIL
-        least = self.count + int(starts.max()) - begin + WIDTH
+        self._starts = cells + (first - begin)
+        least = self.count + int(self._starts.max()) + WIDTH
         unit = 1 << (least.bit_length() - 3)
         self.size = next(n * unit for n in (4, 5, 6, 8) if n * unit >= least)
         self._key = grid.refinement, begin, self.size
-        # The barycentric formula; a place on a node is moved off it by next to nothing.
-        gaps = (position - cells)[:, None] - (_STENCIL - (WIDTH // 2 - 1))
-        gaps[gaps == 0] = 1e-30
-        self._weights = _DIFFERENCE / gaps
-        self._weights /= self._weights.sum(1, keepdims=True)
 
     def bessel(self, order: float, terms: Array) -> Estimate:
         """For f = wave(order, ·). The error is that of the interpolation."""
         spectrum = self._spectrum(terms) * self._taps(order)
-        return self.interpolated(np.fft.irfft(spectrum, self.size).take(self._places))
+        return _interpolated(np.fft.irfft(spectrum, self.size), self._starts, self._weights)
 
-    def turning(self, terms: Array, rows: Array, backwards: Array) -> Array:
-        """The real part for f = exp(i·), or exp(-i·) where `backwards`, around each x: what
-        `interpolated` takes. Each x has one of the `rows` of terms."""
+    def turning(self, terms: Array, rows: Array, places: Array, backwards: Array) -> Estimate:
+        """The real part for f = exp(i·), or exp(-i·) where `backwards`: for each of the `rows` of
+        terms, at the x that has its place in `places`."""
         even, odd = self._spectrum(np.array([terms.real, terms.imag]))
         even *= self._taps(-0.5)
         odd *= self._taps(None)
         values = np.fft.irfft(np.array([even - odd, even + odd]), self.size)
-        return values.take(self._places + ((backwards * len(terms) + rows) * self.size)[:, None])
-
-    def interpolated(self, around: Array) -> Estimate:
-        value = np.einsum("ij,ij->i", around, self._weights)
-        return Estimate(value, abs(around @ _DIFFERENCE) / 2**WIDTH)
+        starts = self._starts[places] + (backwards * len(terms) + rows) * self.size
+        return _interpolated(values, starts, self._weights.take(places, 0))
 
     def _spectrum(self, terms: Array) -> Array:
         return np.fft.rfft(terms[..., : self.count], self.size).conj()
 
     def _taps(self, order: float | None) -> Array:
         return (_remembered if self.size <= 2**16 else _taps)(order, *self._key)
+
+
+@lru_cache(maxsize=12)
+def _remembered_places(density: int, distances: bytes) -> tuple[Array, Array]:
+    """The first node of each stencil, and its weights. A fit repeats its distances."""
+    position = np.log(np.frombuffer(distances)) * density
+    cells = np.floor(position)
+    # The barycentric formula; a place on a node is moved off it by next to nothing.
+    within = np.clip(position - cells, 1e-30, 1 - 2**-53)
+    weights = _DIFFERENCE[:, None] / (within - _STENCIL[:, None])
+    return cells.astype(np.intp) + _STENCIL[0], (weights / weights.sum(0)).T.copy()
+
+
+def _interpolated(values: Array, starts: Array, weights: Array) -> Estimate:
+    around = np.ndarray((values.size - WIDTH + 1, WIDTH), float, values, 0, (8, 8))[starts]
+    odd, even = abs(_ROUGHNESS @ around.T)
+    return Estimate(np.einsum("ij,ij->i", around, weights), odd + even)
 
 
 def _taps(order: float | None, refinement: int, begin: int, size: int) -> Array:
@@ -100,3 +109,29 @@ def swept(grid: FourierGrid, samples: Samples, r: Array, order: float, ulps: flo
         found = Sweep(grid, first, len(terms), r[inside]).bessel(order, terms)
         value[inside], error[inside] = found.value, found.error + noise
     return Estimate(value, error)
+
+
+def unresolved(grid: FourierGrid, samples: Samples, order: float, tail: bool) -> float:
+    """A bound on the error of the rule at any distance, from the spectrum of its terms in log k.
+
+    A part of frequency ω there meets the Bessel function at kr = ω, and is lost if the window has
+    begun to fall. A wave of the transform is a chirp, so even one that outruns the sampling rate
+    shows in that band, to within a small factor. With a `tail`, the first term holds all those
+    before it.
+    """
+    size = 1 << len(samples.terms).bit_length()
+    losses, lump = _losses(grid, order, size)
+    spectrum = np.fft.rfft(samples.terms, size)[1:]
+    return float(abs(spectrum - lump * samples.terms[0] if tail else spectrum) @ losses)
+
+
+@lru_cache(maxsize=32)
+def _losses(grid: FourierGrid, order: float, size: int) -> tuple[Array, Array]:
+    """The error that each frequency can cause, and the spectrum of lumping a tail into one term."""
+    angles, cut = np.arange(1, size // 2 + 1) * (2 * math.pi / size), window(DOUBLE)
+    frequencies = angles * grid.density
+    # The modulus of the Mellin transform of `wave`, and a window that the chirp has blurred.
+    gains = np.exp(math.lgamma(order + 1) + order * np.log(2 / frequencies)) / frequencies
+    lost = cut.rest(cut.centre + (frequencies / grid.refinement - cut.centre) / 1.15)
+    lump = 1 + 1 / (grid.tail * np.expm1(1j * angles - grid.dim / grid.density))
+    return gains * lost * (2 * grid.density / size), lump

@@ -10,7 +10,9 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.multi import multi
 from pcfalg.errors import AccuracyError
 from pcfalg.inversion.base import Anisotropic, Edged, Estimate, Transform, converge
+from pcfalg.inversion.grid import grid_for
 from pcfalg.inversion.inverse import Inverse
+from pcfalg.inversion.sweeps import swept, unresolved
 
 R = np.array([0, 1e-6, 0.3, 1, 2.5, 40])
 
@@ -159,3 +161,18 @@ def test_a_lattice_of_shells_needs_no_more_digits():
     transform, r = OfShell(lambda f: 0.6 / (1 - f * 0.8), 1), np.linspace(0.03, 9.99, 200)
     transform.radial = lambda k: transform.function(np.cos(k))  # masses 2**-|n| at each n
     check(Inverse(transform, 1e-10, ball=True), r, (3 - 2 * 0.5 ** np.floor(r)) / (2 * r))
+
+
+@pytest.mark.parametrize("order", [-0.5, 0, 1.5])
+@pytest.mark.parametrize("speed", [1, 3, 5, 40])
+def test_the_spectrum_of_the_samples_bounds_what_a_grid_misses(order, speed):
+    def terms(refinement):
+        grid = grid_for(DOUBLE, 1, refinement, 1e-12)
+        wavy = grid.sample(lambda k: np.cos(speed * k) * np.exp(-((k / 40) ** 2)), (0.01, 1), 300)
+        return grid, wavy
+
+    r = speed * np.linspace(0.5, 1.5, 101)
+    coarse, fine = (swept(*terms(n), r, order, 1) for n in (4, 256))
+    missed = (abs(coarse.value - fine.value) - coarse.error - fine.error).max()
+    bound = unresolved(*terms(4), order, tail=True)
+    assert missed / (4 if speed == 40 else 1) <= bound <= max(300 * missed, 1e-6)
