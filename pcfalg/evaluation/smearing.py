@@ -17,7 +17,7 @@ from pcfalg.algebra.ring import zero
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.evaluation.operations import Binding, Pair
-from pcfalg.evaluation.terms import Closed, separate
+from pcfalg.evaluation.terms import Closed, separate, smooths_out
 from pcfalg.inversion.filter import filtered
 from pcfalg.inversion.grid import Samples, grid_for
 from pcfalg.tape.tape import Scalars, Tape
@@ -33,18 +33,9 @@ class MeanDensity:
     def of(cls, node: Expectation, inputs: Sequence[sp.Symbol], dim: int) -> Self | None:
         """None unless each edge is a power of a mark whose density is smooth on (0, ∞)."""
         law, kernels = node.law, atoms_in(node.body)
-        if (
-            law.discrete
-            or law.symbol in inputs
-            or not all(
-                x.isotropic and not (x.singular or x.by_quadrature or x.banded) for x in kernels
-            )
-        ):
+        if law.symbol in inputs or not any(kernel.edged for kernel in kernels):
             return None
-        if (law.lower, law.upper) != (0, sp.oo) or law.family.breaks(law.parameters):
-            return None
-        edges = [edge.as_coeff_exponent(law.symbol) for x in kernels for edge in x.edges()]
-        if not edges or any(factor.has(law.symbol) or power == 0 for factor, power in edges):
+        if not all(smooths_out(law, kernel) for kernel in kernels):
             return None
         terms, rest = separate(node, "density", tape := Tape(inputs), dim, 40)
         return cls(terms, tape, dim) if rest == zero else None

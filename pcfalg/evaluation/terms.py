@@ -5,6 +5,7 @@ They keep their relative accuracy however tall and narrow they are, which no inv
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -16,10 +17,12 @@ from pcfalg.algebra.expectation import Expectation, unfolded
 from pcfalg.algebra.monomials import Indexed
 from pcfalg.algebra.peeling import peeled
 from pcfalg.algebra.ring import Measure, combine, factors, parts
+from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.duals import BROAD, plain
 from pcfalg.arithmetic.exact import EXACT
 from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.errors import LimitError, NoClosedForm
+from pcfalg.evaluation.interpolation import interpolated
 from pcfalg.inversion.base import Estimate, OnShell, converge
 from pcfalg.laws.distribution import Distribution
 from pcfalg.laws.quadrature import LawRule, average
@@ -81,6 +84,16 @@ class Term:
         return kernel.cdf(xp, r, self.dim) / volume
 
 
+def smooths_out(law: Distribution, kernel: Atom) -> bool:
+    """Whether the law has a smooth density on (0, ∞), and each edge is a power of its symbol."""
+    if law.discrete or (law.lower, law.upper) != (0, sp.oo) or law.family.breaks(law.parameters):
+        return False
+    if kernel.singular or kernel.by_quadrature or kernel.banded or not kernel.isotropic:
+        return False
+    edges = [edge.as_coeff_exponent(law.symbol) for edge in kernel.edges()]
+    return all(power != 0 and not factor.has(law.symbol) for factor, power in edges)
+
+
 class RandomTerm:
     """The expectation of a term over one law, by quadrature that breaks at the term's kinks."""
 
@@ -95,8 +108,14 @@ class RandomTerm:
     ) -> None:
         self.rule, self.inner = LawRule(law, tape.inputs), Tape([*tape.inputs, law.symbol])
         self.term, self.kernel = Term(coefficient, kernel, reading, self.inner, dim), kernel
+        self.smooth = reading != "at" and kernel.even and smooths_out(law, kernel)
 
     def __call__(self, scalars: Scalars, goal: float, r: Array) -> Estimate:
+        if self.smooth and scalars.xp is DOUBLE:
+            return interpolated(partial(self._at_each, scalars, goal / 10), r, goal)
+        return self._at_each(scalars, goal, r)
+
+    def _at_each(self, scalars: Scalars, goal: float, r: Array) -> Estimate:
         xp, inputs = scalars.xp, [scalars(symbol) for symbol in scalars.tape.inputs]
         poles = self.kernel.singular and self.term.dim == 2 and self.term.reading != "mean"
         distances = _lengths(xp, r)

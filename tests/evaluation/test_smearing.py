@@ -44,3 +44,16 @@ def test_the_spectrum_against_a_dense_rule(shape, dim):
     ball = special.gamma(dim / 2 + 1) * (2 / x) ** (dim / 2) * special.jv(dim / 2, x)
     right = 100 * (1 + excess(ball @ weights, ball**2 @ weights))
     assert equilibrium(shape, dim).spectrum()(k) == pytest.approx(right, rel=1e-11)
+
+
+@pytest.mark.parametrize("shape", [4, 3000])  # too narrow a law for one polynomial
+def test_many_distances_in_one_generation(shape):
+    cluster = pa.Cluster(3, pa.kernels.Ball(b), marks={b: Gamma("B", shape, 0.1 / shape)})
+    g = pa.Iterated(pa.Poisson(10, 1), pa.Generation(cluster)).pcf()
+    r = np.linspace(0, 1, 400)
+
+    def tail(power):  # E[b**-power; 2b > r]
+        moment = special.poch(shape, -power) * (shape / 0.1) ** power
+        return moment * special.gammaincc(shape - power, r / 2 * shape / 0.1)
+
+    assert g(r) == pytest.approx(1 + (tail(1) / 2 - r * tail(2) / 4) / 10, abs=1e-10)
