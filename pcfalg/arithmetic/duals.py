@@ -6,13 +6,16 @@ from typing import Self
 
 import numpy as np
 
+from pcfalg.arithmetic import bessel
 from pcfalg.arithmetic.bessel import scipy_special
 from pcfalg.arithmetic.double import Double
 from pcfalg.arithmetic.interface import Array, Values
+from pcfalg.arithmetic.mixtures import matern_drop
 
 
 class Dual:
-    """A value, a number or a 1-d array, and a row of slopes for each parameter.
+    """A value, a number or a 1-d array, and a row of slopes for each parameter. With one
+    parameter, the value may have any shape, and the slopes broadcast with it.
 
     What has no rule here raises `TypeError`, so that no derivative is lost in silence.
     """
@@ -40,8 +43,8 @@ class Dual:
         return Dual(self.value / other, self.slopes / other)
 
     def __rtruediv__(self, other: Values) -> "Dual":
-        value = other / self.value
-        return Dual(value, self.slopes * (-value / self.value))
+        inverse = 1 / self.value
+        return Dual(value := inverse * other, self.slopes * (inverse * -value))
 
     def __pow__(self, n: Values) -> Values:
         if type(n) is Dual:
@@ -86,6 +89,16 @@ class Dual:
     def real(self) -> "Self | Dual":
         return Dual(self.value.real, self.slopes.real) if np.iscomplexobj(self.slopes) else self
 
+    def __getitem__(self, index: slice) -> "Dual":
+        """For one parameter, as is `sum`."""
+        return Dual(*(x[index] for x in self._alike()))
+
+    def sum(self, axis: int | None = None) -> "Dual":
+        return Dual(*(x.sum(axis) for x in self._alike()))
+
+    def _alike(self) -> tuple[Array, Array]:
+        return self.value, np.broadcast_to(self.slopes, self.value.shape)
+
     def rows(self, count: int) -> Array:
         """The value above the slopes."""
         found = np.empty((1 + len(self.slopes), count))
@@ -110,15 +123,21 @@ class Dual:
     def __array_function__(
         self, function: object, types: object, given: tuple[Values, ...], options: object
     ) -> Values:
+        if function is np.ndim:
+            return np.ndim(self.value)
         if function is not np.where:
             return NotImplemented
         case, a, b = given
-        slopes = (x.slopes if type(x) is Dual else 0 for x in (a, b))
-        return Dual(np.where(case, plain(a), plain(b)), np.where(case, *slopes))
+        slopes: Values = np.where(case, slope(a), slope(b))
+        return Dual(np.where(case, plain(a), plain(b)), slopes)
 
 
 def plain(x: Values) -> Values:
     return x.value if type(x) is Dual else x
+
+
+def slope(x: Values) -> Values:
+    return x.slopes if type(x) is Dual else 0.0
 
 
 _REFLECTED = {
@@ -149,8 +168,54 @@ _SLOPES: dict[str, Callable[..., Values]] = {  # from the value, the last argume
 }
 
 
+def _special(
+    function: Callable[..., Values], rate: Callable[..., Values], smooth_order: bool = False
+) -> Values:
+    """A function of an order and of x, with its `rate` of change in x, given its value.
+
+    No formula gives the slope in the order. Where the function is smooth in log(order), a central
+    difference of the function itself is good to ten digits.
+    """
+
+    def with_slopes(order: Values, x: Values, *fixed: Values) -> Values:
+        nu, at = plain(order), plain(x)
+        value, slopes = function(nu, at, *fixed), None
+        if type(x) is Dual:
+            slopes = x.slopes * rate(value, nu, at, *fixed)
+        if type(order) is Dual:
+            if not smooth_order or any(fixed) or not nu > 0:
+                raise TypeError("There is no rule for this order.")
+            h = nu / 2048
+            near, far = (function(nu + d, at) - function(nu - d, at) for d in (h, 2 * h))
+            more = order.slopes * ((8 * near - far) / (12 * h))
+            slopes = more if slopes is None else slopes + more
+        return value if slopes is None else Dual(value, slopes)
+
+    return staticmethod(with_slopes)
+
+
+def _rise(function: Callable[[float, Array], Array], order: float, x: Array) -> Array:
+    """The recurrence of normalised Bessel functions: -d/dx of one is this multiple of the next."""
+    return function(order + 1, x) * (x / (2 * order + 2))
+
+
+def _matern_fall(order: float, x: Array, shift: float = 0) -> Array:
+    """-d/dx of `matern`. At 0 it may be infinite, but there x has no slope."""
+    return np.where(x == 0, 0, bessel.matern(order - 1, x, shift + 1) * (x / 2))
+
+
 class Broad(Double):
     """Double precision for scalars that are columns of values, or carry their derivatives."""
+
+    wave = _special(bessel.wave, lambda y, nu, x: -_rise(bessel.wave, nu, x))
+    wave_drop = _special(bessel.wave_drop, lambda y, nu, x: _rise(bessel.wave, nu, x))
+    hankel = _special(bessel.hankel, lambda y, nu, x: -_rise(bessel.hankel, nu, x) - 1j * y)
+    damped_wave = _special(
+        bessel.damped_wave, lambda y, nu, x: _rise(bessel.damped_wave, nu, x) - y
+    )
+    matern = _special(bessel.matern, lambda y, *given: -_matern_fall(*given), smooth_order=True)
+    matern_drop = _special(matern_drop, lambda y, *given: _matern_fall(*given), smooth_order=True)
+    rising = _special(bessel.rising, lambda y, x, s: y * scipy_special().digamma(x + s), True)
 
     @staticmethod
     def number(x: Values) -> Values:  # type: ignore[override]

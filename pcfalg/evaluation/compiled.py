@@ -145,19 +145,25 @@ class CompiledQuantity:
         return self.form(numbers)
 
     @cached_property
-    def whole(self) -> list[bool]:
-        """For each symbol, whether it takes only whole numbers."""
+    def continuous(self) -> list[int]:
+        """The places of the symbols that need not be whole numbers."""
         with SYMPY:
             rules = (x for x in conditions(self.quantity.process) if x.relation == "whole")
             found = self._dimensions.union(*(rule.symbols for rule in rules))
-            return [x in found or bool(x.is_integer) for x in self.symbols]
+            return [i for i, x in enumerate(self.symbols) if not (x in found or x.is_integer)]
 
-    def broad_forms(self, values: Sequence[Values]) -> Iterator[Form]:
-        """Those that may take derivatives. The second inverts even the closed forms."""
-        if (form := self.common_form(values)).route.is_broad:
+    def dual_forms(self, values: Sequence[Values], quick: bool) -> Iterator[Form]:
+        """Those that may take derivatives, if `quick` only in one pass. The second inverts even
+        the closed forms."""
+
+        def serves(form: Form) -> bool:
+            return form.route.is_broad or (form.route.has_slopes and not quick)
+
+        if serves(form := self.common_form(values)):
             yield form
-            if form.route.name.startswith("closed form") and form.inverting.route.is_broad:
-                yield form.inverting
+        closed = form.route.name.startswith("closed form") and (serves(form) or not quick)
+        if closed and serves(form.inverting):
+            yield form.inverting
 
     def _with(self, values: dict[sp.Symbol, float], digits: int = 0) -> Quantity:
         process = self.quantity.process.subs(values)

@@ -20,29 +20,36 @@ _FLOOR = 1e-11
 
 def jacobian(compiled: CompiledQuantity, numbers: Sequence[float], r: Array) -> Array:
     """A row for each point. A parameter that must be whole has NaN."""
-    if (found := differentiated(compiled, numbers, r)) is not None:
+    moving = compiled.continuous
+    if (found := differentiated(compiled, numbers, r, moving)) is not None:
         return found[1:].T
     to_tolerance(compiled, numbers, r[:1], 1e-3)  # for its checks
     columns = np.full((len(r), len(numbers)), math.nan)
-    for i in (i for i in range(len(numbers)) if not compiled.whole[i] and len(r)):
-        columns[:, i] = _differenced(compiled, numbers, i, r)
+    for i in moving if len(r) else ():
+        found = differentiated(compiled, numbers, r, [i]) if len(moving) > 1 else None
+        columns[:, i] = _differenced(compiled, numbers, i, r) if found is None else found[1 + i]
     return columns
 
 
-def differentiated(compiled: CompiledQuantity, numbers: Sequence[float], r: Array) -> Array | None:
-    """The values in a row, and below them the derivatives; None if the route cannot give them."""
+def differentiated(
+    compiled: CompiledQuantity,
+    numbers: Sequence[float],
+    r: Array,
+    moving: Sequence[int],
+    quick: bool = False,
+) -> Array | None:
+    """The values in a row, and below them the derivatives, which are NaN but for the `moving`
+    parameters. None if the route cannot give them, or with `quick` not in one pass."""
     if not len(r) or not r.min() >= 0 or not r.max() < math.inf:
         return None
-    units = np.array([abs(x) or 1 for x in numbers])[:, None]
-    seeds = np.eye(len(numbers))[:, :, None] * units
-    duals = [
-        x if whole else Dual(x, seed)
-        for x, seed, whole in zip(numbers, seeds, compiled.whole, strict=True)
-    ]
-    for form in compiled.broad_forms(numbers):
+    units = np.array([abs(numbers[i]) or 1 for i in moving])[:, None]
+    duals: list[float | Dual] = list(numbers)
+    for i, seed in zip(moving, np.eye(len(moving))[:, :, None] * units, strict=True):
+        duals[i] = Dual(numbers[i], seed)
+    for form in compiled.dual_forms(numbers, quick or not moving):
         with suppress(*NOT_BROAD):
             curve = form.broad_curve(form.parameters.with_slopes(numbers, duals), _FLOOR / 10)
-            rows = np.empty((1 + len(numbers), len(r)))
+            rows = np.empty((1 + len(moving), len(r)))
             for start in range(0, len(r), 4096):
                 part = r[start : start + 4096]
                 ratio, error = curve.relative(part)
@@ -51,8 +58,11 @@ def differentiated(compiled: CompiledQuantity, numbers: Sequence[float], r: Arra
                 _require_accuracy(dual, error)
             rows[1:] /= units
             if np.isfinite(rows).all():
-                rows[1:][compiled.whole] = math.nan
-                return rows
+                if len(moving) == len(numbers):
+                    return rows
+                padded = np.full((1 + len(numbers), len(r)), math.nan)
+                padded[[0, *(1 + i for i in moving)]] = rows
+                return padded
     return None
 
 

@@ -17,6 +17,7 @@ from pcfalg.evaluation.compiled import CompiledQuantity
 from pcfalg.evaluation.derivatives import differentiated, jacobian
 from pcfalg.evaluation.precision import Report, to_tolerance
 from pcfalg.evaluation.quantities import Quantity
+from pcfalg.evaluation.sketches import SketchOfK, is_worth_a_sketch
 from pcfalg.models import is_cross
 from pcfalg.records.lock import SYMPY
 from pcfalg.records.scalars import Scalar, is_scalar
@@ -161,6 +162,13 @@ class Evaluator:
 
 
 def with_slopes(f: Evaluator, r: Array, values: Sequence[float]) -> Array | None:
-    """A row of values above the rows of the Jacobian, if that needs no differences."""
+    """A row of values above the rows of the Jacobian, if one pass gives them all."""
     with np.errstate(all="ignore"):
-        return differentiated(f._at_distances, values, r)
+        return differentiated(f._at_distances, values, r, f._at_distances.continuous, quick=True)
+
+
+def sketch_of(K: Evaluator) -> Evaluator | None:
+    """A rough stand-in for an evaluator of K, if that would be much quicker."""
+    if not is_worth_a_sketch(K._at_distances.common_form([1] * len(K._symbols)).route):
+        return None
+    return Evaluator(SketchOfK(K._quantity.process), K._symbols, 1e-6)

@@ -4,7 +4,6 @@ import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import cast
 
 import numpy as np
 
@@ -13,44 +12,26 @@ from pcfalg.algebra.expectation import Expectation
 from pcfalg.algebra.forms import Entry, Form, Table
 from pcfalg.algebra.geometric import Geometric
 from pcfalg.algebra.ring import Alias, Combination, Convolution, Delta, Measure, operands
-from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.duals import BROAD, plain
 from pcfalg.arithmetic.interface import Array, Real, Values
 from pcfalg.errors import AccuracyError
 from pcfalg.evaluation import operations, stacks
-from pcfalg.evaluation.operations import Binding, Bound, Operation, Pair, Reader, Site, always
-from pcfalg.evaluation.smearing import MeanDensity, SmearedKernel
+from pcfalg.evaluation.means import Mean
+from pcfalg.evaluation.operations import Binding, Operation, Pair, Reader, Site, always
 from pcfalg.inversion.base import TOO_HARD, Anisotropic, Edged, Transform
-from pcfalg.inversion.spheres import chunks
 from pcfalg.inversion.waves import Waves
-from pcfalg.laws.quadrature import LawRule
 from pcfalg.records.graph import postorder
 from pcfalg.tape.tape import Scalars, Tape
-
-_LIGHT = 1e-6
-"""The share of a mark below which its kernels have no say in the lengths."""
 
 
 class FourierFormula:
     """The operations for an expression without a constant. Its scalars go onto `tape`."""
 
-    def __init__(self, expression: Measure, tape: Tape, dim: int, drop: bool = False) -> None:
-        nodes = list(postorder([expression], operands))
-        place = {node: index for index, node in enumerate(nodes)}
-        dropping = {expression} if drop else set()
-        for node in reversed(nodes):
-            if node in dropping or (isinstance(node, Geometric) and node.infinite):
-                dropping.update(node.operands)
-        kernels, random = atoms_in(expression), any(isinstance(x, Expectation) for x in nodes)
-        only_edges = all(kernel.edged for kernel in kernels)
-        self.operations = [
-            _operation(
-                node,
-                Site(tape, dim, [place[x] for x in node.operands], node in dropping, only_edges),
-            )
-            for node in nodes
-        ]
-        self.dim = dim
+    def __init__(self, expression: Measure, tape: Tape, dim: int) -> None:
+        self.operations = _operations(expression, tape, dim, drop=False)
+        kernels = atoms_in(expression)
+        random = any(isinstance(x, Expectation) for x in postorder([expression], operands))
+        self.dim, self.random = dim, random
         self.isotropic = dim == 1 or all(kernel.isotropic for kernel in kernels)
         self.by_quadrature = random or any(kernel.by_quadrature for kernel in kernels)
         self.banded = any(kernel.banded for kernel in kernels)
@@ -111,7 +92,7 @@ class FourierTransform(Transform):
             return self
         if resolution not in self._finer:
             scalars, goal = self._binding.scalars, self._binding.goal
-            self._finer[resolution] = FourierTransform(self.formula, scalars, goal, resolution)
+            self._finer[resolution] = type(self)(self.formula, scalars, goal, resolution)
         return self._finer[resolution].unbanded() if self.muted else self._finer[resolution]
 
     def bands(self) -> Sequence[Real]:
@@ -140,21 +121,31 @@ class FourierTransform(Transform):
         def reader(kernel: Atom, drop: bool) -> Pair:
             if kernel.isotropic:
                 return radial(kernel, drop)
-            return kernel.along(self.xp, vector, stretch, drop)
+            return kernel.along(self._binding.scalars.xp, vector, stretch, drop)
 
         return self._read(reader)
 
     def with_waves(self, k: Array, waves: Mapping[int, Waves]) -> Waves | Array:
-        radial = self._reader(k)
-        split = {id(self._kernels[number]): (x, 1 - x) for number, x in waves.items()}
-        return self._read(lambda kernel, drop: split.get(id(kernel)) or radial(kernel, drop))
+        radial, kernels = self._reader(k), self._binding.kernels
+        split = {id(kernels[number]): self._split(number, k, x) for number, x in waves.items()}
+
+        def reader(kernel: Atom, drop: bool) -> Pair:
+            if (x := split.get(id(kernel))) is None:
+                return radial(kernel, drop)
+            return x, 1 - x if drop else None
+
+        return self._read(reader)
+
+    def _split(self, number: int, k: Array, waves: Waves) -> Values:
+        """What is read in the place of an edged kernel."""
+        return waves
 
     def _read(self, reader: Reader) -> Values:
         return self._binding.read(reader)[0] * self._size
 
     def _reader(self, k: Array) -> Reader:
         """Reads kernels at the lengths k. One that depends on the direction is left out."""
-        xp, dim, work = self.xp, self.dim, self._binding.work
+        xp, dim, work = self._binding.scalars.xp, self.dim, self._binding.work
         if work > 1 and work * len(k) > (2e8 if xp.digits <= 16 else 3e5):
             raise AccuracyError(TOO_HARD)
         if self.unit != 1:
@@ -195,113 +186,21 @@ class FourierTransform(Transform):
         ]
 
 
-class _Mean(Operation):
-    """An expectation over a mark: a sum of copies of its body, one for each node of a rule.
-
-    Where the body can take them, one copy serves a column of nodes.
-    """
-
-    def __init__(self, node: Expectation, site: Site) -> None:
-        self.node, self.site = node, site
-        self.outer = [symbol for symbol in site.tape.inputs if symbol != node.law.symbol]
-        self.tape = Tape([*self.outer, node.law.symbol])
-        self.body = FourierFormula(node.body, self.tape, site.dim, site.drop).operations
-        self.rule = LawRule(node.law, site.tape.inputs)
-        # A series needs its distance from criticality more exactly than quadrature gives it.
-        self.mass = site.tape.add(node.mass()) if site.drop else None
-        self.broad = all(map(_takes_columns, postorder([node.body], operands)))
-        # Elsewhere a smooth kernel tends to damp the high frequencies, and a rule is quicker.
-        undamped = site.drop or site.only_edges
-        self.density = MeanDensity.of(node, site.tape.inputs, site.dim) if undamped else None
-
-    def bind(self, binding: Binding) -> Bound:
-        if self.density is None or binding.scalars.wide is not DOUBLE or binding.resolution > 8:
-            return self._by_rule(binding)
-        known = len(binding.random_kernels)
-        size, ulps, step = self._by_rule(binding)
-        lengths = [x for kernel in binding.random_kernels[known:] for x in kernel.lengths()]
-        if not lengths:  # it has no weight
-            return Bound(size, ulps, step)
-
-        def by_rule(reader: Reader) -> Pair:
-            value, drop = step([], reader)
-            return value, 1 - value if drop is None else drop
-
-        smeared = SmearedKernel(self.density, binding, float(size), max(lengths), by_rule)
-        return Bound(size, ulps, lambda done, reader: reader(cast(Atom, smeared), self.site.drop))
-
-    def _by_rule(self, binding: Binding) -> Bound:
-        scalars = binding.scalars
-        inputs = list(map(scalars, scalars.tape.inputs))
-        marks, chances, _ = self.rule(scalars.xp, inputs, binding.resolution)
-        together = self.broad and scalars.wide is DOUBLE and self._together(binding, marks, chances)
-        size, ulps, step = together or self._one_by_one(binding, marks, chances)
-        if binding.work > 200_000:
-            raise AccuracyError(
-                f"{self.node!r} needs too many quadrature nodes. Give a mark a finite law."
-            )
-        return Bound(size if self.mass is None else scalars.raw(self.mass), ulps + 4, step)
-
-    def _one_by_one(self, binding: Binding, marks: Array, chances: Array) -> Bound:
-        scalars, goal, resolution = binding.scalars, binding.goal, binding.resolution
-        xp, wide, outer = scalars.xp, scalars.wide, list(map(scalars.raw, self.outer))
-        bodies = [
-            Binding(self.body, Scalars(self.tape, [*outer, mark], xp, wide), goal, resolution)
-            for mark in map(wide.number, marks)
-        ]
-        binding.work += sum(body.work for body in bodies)
-        sizes = [p * body.size for p, body in zip(chances.tolist(), bodies, strict=True)]
-        size, weights = operations.shares(xp, sizes, range(len(bodies)))
-        for index, weight in weights:
-            body, heavy = bodies[index], abs(weight) > _LIGHT
-            kernels = body.kernels + body.random_kernels
-            binding.random_kernels += [x for x in kernels if heavy or x.banded]
-            binding.random_lengths += body.random_lengths if heavy else []
-
-        def step(done: list[Pair], reader: Reader) -> Pair:
-            parts = ((bodies[index].read(reader), weight) for index, weight in weights)
-            return operations.mixed(parts, self.site.drop)
-
-        return Bound(size, max(body.ulps for body in bodies), step)
-
-    def _together(self, binding: Binding, marks: Array, chances: Array) -> Bound | None:
-        """None if a part vanishes or overflows for some mark."""
-        outer, spans = list(map(binding.scalars.raw, self.outer)), list(chunks(len(marks), 96))
-        slots, bodies = self.tape.run(DOUBLE, [*outer, marks[:, None]]), []
-        for span in spans:
-            columns = [x[span] if type(x) is np.ndarray and x.ndim else x for x in slots]
-            scalars = Scalars(self.tape, (), BROAD, slots=columns)
-            bodies.append(body := Binding(self.body, scalars, binding.goal, binding.resolution))
-            if not all(always((x.size > 0) & (x.size < math.inf)) for x in body.nodes):
-                return None
-        sizes = [chances[span] * np.ravel(x.size) for span, x in zip(spans, bodies, strict=True)]
-        size = float(sum(x.sum() for x in sizes))
-        weighted = [(body, x / size) for body, x in zip(bodies, sizes, strict=True)]
-        binding.work += len(marks)
-        for body, weights in weighted:
-            for length in (x for kernel in body.kernels for x in kernel.lengths()):
-                if len(heavy := (np.ravel(length) + 0 * weights)[weights > _LIGHT]):
-                    binding.random_lengths += [heavy.min(), heavy.max()]
-
-        def summed(body: Binding, weights: Array, reader: Reader) -> Pair:
-            value, drop = (
-                x if x is None else weights @ x if np.ndim(x) == 2 else weights.sum() * x
-                for x in body.read(reader)
-            )
-            return value, drop
-
-        def step(done: list[Pair], reader: Reader) -> Pair:
-            return operations.mixed(((summed(*x, reader), 1) for x in weighted), self.site.drop)
-
-        return Bound(size, max(body.ulps for body in bodies), step)
-
-
-def _takes_columns(node: Measure) -> bool:
-    if isinstance(node, Atom):
-        return node.elementwise and node.smooth and node.isotropic
-    if isinstance(node, Convolution):
-        return all(power.is_Number for _, power in node.factors)
-    return isinstance(node, Delta | Alias | Combination)
+def _operations(expression: Measure, tape: Tape, dim: int, drop: bool) -> list[Operation]:
+    """One for each node, after those of its operands."""
+    nodes = list(postorder([expression], operands))
+    place = {node: index for index, node in enumerate(nodes)}
+    dropping = {expression} if drop else set()
+    for node in reversed(nodes):
+        if node in dropping or (isinstance(node, Geometric) and node.infinite):
+            dropping.update(node.operands)
+    only_edges = all(kernel.edged for kernel in atoms_in(expression))
+    return [
+        _operation(
+            node, Site(tape, dim, [place[x] for x in node.operands], node in dropping, only_edges)
+        )
+        for node in nodes
+    ]
 
 
 _OPERATIONS: dict[type[Measure], Callable[..., Operation]] = {
@@ -311,7 +210,7 @@ _OPERATIONS: dict[type[Measure], Callable[..., Operation]] = {
     Combination: operations.Sum,
     Convolution: operations.Product,
     Geometric: operations.Series,
-    Expectation: _Mean,
+    Expectation: partial(Mean, compile=_operations),
     Table: stacks.Tabulation,
     Form: stacks.MatrixOperation,
     Entry: stacks.Selection,

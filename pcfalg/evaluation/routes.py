@@ -15,6 +15,7 @@ from pcfalg.algebra.ring import Measure, split_constant, zero
 from pcfalg.arithmetic.duals import BROAD, Dual, plain
 from pcfalg.arithmetic.interface import Array
 from pcfalg.evaluation.fourier import FourierFormula, FourierTransform
+from pcfalg.evaluation.slopes import inverse_with_slopes
 from pcfalg.evaluation.terms import Term, separate
 from pcfalg.inversion import directions
 from pcfalg.inversion.base import BeyondFloats, Estimate, Function, converge
@@ -32,6 +33,8 @@ class Route:
     """The number of distances from which a table is quicker."""
     is_broad = False
     """Whether it takes scalars that are columns of values, or carry their derivatives."""
+    has_slopes = False
+    """Whether it takes the latter, if only at the cost of a call for each parameter."""
 
     def bind(self, scalars: Scalars, goal: float) -> Function:
         """The function of distances, which aims at an error of `goal`. It makes two new arrays."""
@@ -77,6 +80,7 @@ class PairRoute(Route):
             self.is_broad = closed and (
                 not self.rest or (_is_broad(self.rest) and not self.rest.edged)
             )
+            self.has_slopes = closed and (not self.rest or _has_slopes(self.rest))
             quick = not self.rest or (self.rest.smooth and self.rest.isotropic)
             self.table_from = 8192 if quick else 2048
 
@@ -101,7 +105,7 @@ class PairRoute(Route):
         """The level, the closed `parts`, and the inverse of the rest."""
         xp, level = scalars.xp, scalars(self.level)
         if self.rest:
-            parts.append(self._inverse(FourierTransform(self.rest, scalars, goal), goal))
+            parts.append(self._inverse(scalars, goal))
 
         def function(r: Array) -> Estimate:
             count = r.shape[-1] if xp is BROAD else len(r)
@@ -113,13 +117,18 @@ class PairRoute(Route):
 
         return function
 
-    def _inverse(self, transform: FourierTransform, goal: float) -> Function:
+    def _inverse(self, scalars: Scalars, goal: float) -> Function:
+        assert self.rest
+        ball = self.reading == "mean"
+        if scalars.xp is BROAD and not self.is_broad:
+            return partial(inverse_with_slopes, self.rest, scalars, goal, ball)
+        transform = FourierTransform(self.rest, scalars, goal)
         if self.reading == "at":
             return partial(Inverse(transform, goal).at, signed=self.signed)
-        if transform.xp is BROAD:
-            return partial(_broad_inverse, transform, goal, self.reading == "mean")
+        if scalars.xp is BROAD:
+            return partial(broad_inverse, transform, goal, ball)
         transform.scale_out()
-        inverse, unit = Inverse(transform, goal, self.reading == "mean"), transform.unit
+        inverse, unit = Inverse(transform, goal, ball), transform.unit
         return inverse if unit == 1 else lambda r: inverse(np.minimum(r / unit, 1e200))
 
 
@@ -127,7 +136,14 @@ def _is_broad(formula: FourierFormula) -> bool:
     return formula.isotropic and not (formula.by_quadrature or formula.banded)
 
 
-def _broad_inverse(transform: FourierTransform, goal: float, ball: bool, r: Array) -> Estimate:
+def _has_slopes(formula: FourierFormula) -> bool:
+    """A kink of the transform would move with a parameter, and so would an edge among the marks."""
+    return not (formula.banded or (formula.random and formula.edged))
+
+
+def broad_inverse(
+    transform: FourierTransform, goal: float, ball: bool, r: Array, rough: bool = False
+) -> Estimate:
     """A row for each set of parameters, or for the value and each of its slopes."""
     dual = False
 
@@ -138,8 +154,10 @@ def _broad_inverse(transform: FourierTransform, goal: float, ball: bool, r: Arra
             return value.rows(len(k))
         return np.broadcast_to(value, (len(r), len(k))) if r.ndim > 1 else np.atleast_2d(value)
 
-    found = inverse_of_rows(rows, transform, r, goal, ball)
-    return Estimate(*(Dual(x[0], x[1:]) for x in found)) if dual else found  # type: ignore[arg-type]
+    found = inverse_of_rows(rows, transform, r, goal, ball, rough)
+    if dual:
+        return Estimate(*(Dual(x[0], x[1:]) for x in found))  # type: ignore[arg-type]
+    return found if transform.xp is BROAD else Estimate(found.value[0], found.error[0])
 
 
 class SpectrumRoute(Route):

@@ -19,11 +19,14 @@ _BLOCK = 1024
 """The distances of one matrix."""
 
 
-def inverse_of_rows(rows: Radial, like: Transform, r: Array, goal: float, ball: bool) -> Estimate:
+def inverse_of_rows(
+    rows: Radial, like: Transform, r: Array, goal: float, ball: bool, rough: bool = False
+) -> Estimate:
     """As `Inverse`, for isotropic transforms without edges, a row for each.
 
     They have the lengths and the smoothness of `like`. `r` is one row of distances for all, or has
-    one for each. An error is infinite where a row needs the care of `Inverse`.
+    one for each. An error is infinite where a row needs the care of `Inverse`. A `rough` inverse
+    is one pass on a grid of twice the density, which owns to no error.
     """
     order = like.dim / 2 - (not ball)
 
@@ -43,6 +46,8 @@ def inverse_of_rows(rows: Radial, like: Transform, r: Array, goal: float, ball: 
             value, error = value + np.where(r, 0, tail), error + np.where(r, 0, doubt)
         return Estimate(value, error)
 
+    if rough:
+        return Estimate(value := at(2).value, np.zeros_like(value))
     value, error = at(1)
     for refinement in () if like.smooth else (2, 4, 8):
         finer, noise = at(refinement)

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pcfalg.arithmetic.duals import Dual
 from pcfalg.arithmetic.interface import Array, Real, Values
 from pcfalg.errors import AccuracyError
 
@@ -84,6 +85,8 @@ class Waves:
         return sum(x for key, x in self.terms.items() if not self.basis.frequency(key))
 
     def __add__(self, other: "Waves | Array | Real") -> "Waves":
+        if type(other) is Dual:
+            return NotImplemented
         if not isinstance(other, Waves):
             other = Waves(self.basis, {self.basis.zero: other}, _is_real(other))
         terms = dict(self.terms)
@@ -94,6 +97,8 @@ class Waves:
     def __mul__(self, other: "Waves | Array | Real") -> "Waves":
         if isinstance(other, Waves):
             return self._times(other, self.basis.eps)
+        if type(other) is Dual:
+            return NotImplemented
         terms = {key: x * other for key, x in self.terms.items()}
         return Waves(self.basis, terms, self.real and _is_real(other))
 
@@ -117,8 +122,11 @@ class Waves:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def __neg__(self) -> "Waves":
+        return self * -1
+
     def __rsub__(self, other: "Waves | Array | Real") -> "Waves":
-        return self * -1 + other
+        return -self + other
 
     def __pow__(self, n: int) -> "Waves":
         if n <= 1:

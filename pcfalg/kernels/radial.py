@@ -87,7 +87,7 @@ class Radial(Kernel, Edged, Integrated):
         return twin
 
     def _prepare(self, xp: Numeric, dim: int, resolution: int) -> None:
-        if xp is not DOUBLE:
+        if xp.digits > DOUBLE.digits:
             raise AccuracyError(
                 f"{self!r} is only evaluated in double precision, which is too little here. "
                 "Ask for fewer digits or a larger tol, or use a built-in family."

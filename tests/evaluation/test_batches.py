@@ -3,15 +3,19 @@
 import numpy as np
 import pytest
 import sympy as sp
+from scipy.interpolate import BSpline
 from sympy import stats
 
 import pcfalg as pa
 from pcfalg import correlations, kernels
+from pcfalg.evaluation import derivatives
+from pcfalg.evaluation.evaluator import sketch_of, with_slopes
 from pcfalg.kernels import Gaussian
 from tests.helpers import assert_close, ball_volume, clustered, equilibrium
 
 beta, s, rho, b = sp.symbols("beta s rho b", positive=True)
 R = np.array([0, 0.013, 0.07, 0.21, 0.9])
+UNIFORM = {b: stats.Uniform("B", 1, 2)}
 
 
 def limit(kernel, dim=2, **marks):
@@ -49,7 +53,7 @@ BATCHED = {
 }
 OTHERS = {
     "balls": lambda: hawkes(kernels.Ball(s), 3),
-    "marks": lambda: limit(Gaussian(s * b), marks={b: stats.Uniform("B", 1, 2)}),
+    "marks": lambda: limit(Gaussian(s * b), marks=UNIFORM),
 }
 MODELS = BATCHED | OTHERS
 
@@ -137,12 +141,63 @@ def test_the_jacobian(name, summary):
     assert (abs(got - want) <= 1e-7 * abs(want).max(0) + 1e-11).all()
 
 
+def twice(first, second, dim=2):
+    steps = [pa.Generation(pa.Cluster(4 * beta, x), retention=0.5) for x in (first, second)]
+    return pa.Iterated(pa.Poisson(rho, dim), steps)
+
+
+DIFFERENTIATED = {
+    "balls": lambda: OTHERS["balls"]().pcf(),
+    "balls on the line": lambda: limit(kernels.Ball(s), 1).L(),
+    "unlike balls": lambda: twice(kernels.Ball(s), kernels.Ball(beta / 80)).pcf(),
+    "spheres": lambda: limit(kernels.Sphere(s), 3).K(),
+    "the spectrum of balls": lambda: limit(kernels.Ball(40 * s)).spectrum(),
+    "a drift that turns": lambda: limit(Gaussian(s, mean=[0.1, beta / 5])).pcf(),
+    "an ellipse that turns": lambda: limit(Gaussian(cov=[[0.04, s / 9], [s / 9, s / 8]])).K(),
+    "marks": lambda: OTHERS["marks"]().pcf(),
+    "marks on a drift": lambda: limit(Gaussian(s, mean=[b * s]), 1, marks=UNIFORM).pcf(),
+    "Student": lambda: limit(kernels.Student(s, 3 * beta)).pcf(),
+    "one Student": lambda: clustered(kernels.Student(s, beta), kappa=rho).pcf(),
+}
+
+
+@pytest.mark.parametrize("name", DIFFERENTIATED)
+def test_jacobians_that_need_no_differences(name, monkeypatch):
+    monkeypatch.delattr(derivatives, "_differenced")
+    f, values = DIFFERENTIATED[name]().lambdify(beta, s, rho), np.array([0.5, 0.12, 20])
+    way = values * [0.7, -1, 0.4] / 500
+    near, far = (f(R, *(values + n * way)) - f(R, *(values - n * way)) for n in (1, 2))
+    want = (8 * near - far) / 12
+    assert f.jacobian(R, *values) @ way == pytest.approx(want, abs=2e-7 * abs(want).max())
+
+
+def test_the_slope_of_a_ball_in_its_radius_against_its_formula():
+    step = pa.Generation(pa.Cluster(2, kernels.Ball(s)))
+    g = pa.Iterated(pa.Poisson(1, 1), step, n=2).pcf()
+    x = np.array([0.3, 1.9, 2.1, 3.5])  # r / s; the terms are B-splines of orders 2 and 4
+    splines = [BSpline.basis_element(np.arange(-n, n + 1, 2), extrapolate=False) for n in (2, 4)]
+    parts = [np.nan_to_num(-(spline(x) + x * spline(x, 1)) / 2) for spline in splines]
+    assert g.lambdify(s).jacobian(x, 1)[:, 0] == pytest.approx(parts[0] / 2 + parts[1], abs=1e-10)
+
+
 def test_jacobians_that_are_differenced():
     r, values = np.array([0.05, 0.3]), np.array([0.5, 0.12, 20])
-    for summary in (OTHERS["balls"]().K(), pa.Thomas(rho, beta, s).J()):
+    moving_law = limit(Gaussian(b), marks={b: stats.Uniform("B", s, 2 * s)})
+    for summary in (moving_law.K(), pa.Thomas(rho, beta, s).J()):
         f = summary.lambdify(beta, s, rho)
         got, want = f.jacobian(r, *values), by_differences(f, r, values)
         assert (abs(got - want) <= 1e-7 * abs(want).max(0) + 1e-11).all()
+
+
+@pytest.mark.parametrize("kernel", [kernels.Ball, kernels.Sphere])
+def test_a_sketch_is_near_K_and_its_slopes(kernel):
+    f = twice(kernel(s), kernel(beta / 20)).K().lambdify(beta, s, rho)
+    values, r = (0.5, 0.12, 20), np.array([0.01, 0.078, 0.18, 0.28, 0.9])  # between the kinks
+    rows, slopes = with_slopes(sketch_of(f), r, values), f.jacobian(r, *values)
+    assert rows[0] == pytest.approx(sketch_of(f)(r, *values), rel=1e-7)
+    assert rows[0] == pytest.approx(f(r, *values), rel=3e-3)
+    assert (abs(rows[1:].T - slopes) <= 0.02 * abs(slopes).max(0)).all()
+    assert sketch_of(pa.MaternCluster(rho, beta, s).K().lambdify(beta, s, rho)) is None
 
 
 def test_the_jacobian_against_sympy_at_a_boundary_and_near_criticality():
