@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-GROUPS = ("evaluators", "symbolic", "patterns", "simulation", "fitting")
+GROUPS = ("evaluators", "slow", "symbolic", "patterns", "simulation", "fitting")
 
 if unknown := set(sys.argv[1:]) - set(GROUPS):
     sys.exit(f"Unknown group {', '.join(sorted(unknown))}; choose from {', '.join(GROUPS)}.")

@@ -172,7 +172,7 @@ def hankel_rows() -> Iterator[Row]:
 
         f = equilibrium(family(scale)).pcf().lambdify(beta, scale)
         error = agree(f(r, 0.6, size), theirs(r, 0.6, size), 0.5)
-        ours, slow = best_time(fresh(f, r, 0.6, size)), best_time(fresh(theirs, r, 0.6, size))
+        ours, slow = duel(fresh(f, r, 0.6, size), fresh(theirs, r, 0.6, size), (10, 1))
         detail = f"{versus(ours, slow)}, which is off by {error:.0e}"
         what = f"{name} equilibrium, 512 distances: speed-up over hankel"
         yield Row(what, slow / ours, at_least=target, detail=detail)

@@ -41,11 +41,14 @@ def best_time(run: Callable[[], object], repeat: int = 5) -> float:
 
 
 def duel(
-    first: Callable[[], object], second: Callable[[], object], repeats: tuple[int, int]
+    first: Callable[[], object],
+    second: Callable[[], object],
+    repeats: tuple[int, int],
+    rounds: int = 10,
 ) -> tuple[float, float]:
     """The best times of two runs, taken in turns, so that both meet the machine's quiet spells."""
-    rounds = [(best_time(first, repeats[0]), best_time(second, repeats[1])) for _ in range(10)]
-    return min(a for a, _ in rounds), min(b for _, b in rounds)
+    times = [(best_time(first, repeats[0]), best_time(second, repeats[1])) for _ in range(rounds)]
+    return min(a for a, _ in times), min(b for _, b in times)
 
 
 def peak_memory(run: Callable[[], object]) -> int:
