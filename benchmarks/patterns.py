@@ -31,6 +31,7 @@ def rows() -> Iterator[Row]:
         path = Path(folder, "points.csv")
         yield from against_spatstat(small, path)
         yield from scaling(small, large)
+        yield from in_a_polygon(path)
         yield reading(large, path)
     yield from envelopes(small)
 
@@ -69,6 +70,40 @@ def scaling(small: PointPattern, large: PointPattern) -> Iterator[Row]:
     yield Row(
         f"{name}, memory", more / less, at_most=12, detail=f"{more:.0f} against {less:.0f} MB"
     )
+
+
+def island(n: int) -> PointPattern:
+    """About n clustered points in a new window of 200 vertices, which has no tables yet."""
+    rng, angles = np.random.default_rng(), np.linspace(0, 2 * np.pi, 200, endpoint=False)
+    radii = 1 + 0.25 * np.sin(5 * angles) + np.random.default_rng(1).uniform(-0.02, 0.02, 200)
+    vertices = radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+    side = (n / 1e5 / pa.Polygon(vertices).volume) ** 0.5
+    window = pa.Polygon(side * (vertices + 1.3) + 1e-9 * rng.random())
+    points = thomas(int(1e5 * (2.6 * side) ** 2)).points
+    return PointPattern(points[window.contains(points)], window)
+
+
+def in_a_polygon(path: Path) -> Iterator[Row]:
+    """Each run has a window of its own, and so pays for the set-up."""
+    pattern, outline = island(10**5), path.with_name("outline.csv")
+    np.savetxt(path, pattern.points, delimiter=",")
+    np.savetxt(outline, pattern.window.__geo_interface__["coordinates"][0][:0:-1], delimiter=",")
+    setup = (
+        f'xy <- read.csv("{path.as_posix()}", header = FALSE); '
+        f'v <- read.csv("{outline.as_posix()}", header = FALSE); '
+        "X <- ppp(xy[[1]], xy[[2]], window = owin(poly = list(x = v[[1]], y = v[[2]]))); "
+        "r <- seq(0, 0.02, length.out = 129)"
+    )
+    for correction in ("translation", "isotropic"):
+        K = partial(estimate.K, r=R, correction=correction)
+        ours = min(best_time(partial(K, island(10**5)), 1) for _ in range(3))
+        theirs = spatstat_time(setup, f'Kest(X, r = r, correction = "{correction}")', 1)
+        name = f"{correction.capitalize()} K in a polygon of 200 vertices"
+        speed = None if theirs is None else theirs / ours
+        yield Row(f"{name}, 10⁵ points: speed over Kest", speed, 3, detail=versus(ours, theirs))
+        more, less = (peak_memory(partial(K, island(n))) / 1e6 for n in (10**6, 10**5))
+        detail = f"{more:.0f} against {less:.0f} MB"
+        yield Row(f"{name}, 10⁶ points over 10⁵: memory", more / less, at_most=12, detail=detail)
 
 
 def envelopes(pattern: PointPattern) -> Iterator[Row]:

@@ -1,12 +1,22 @@
 """The measurements that every kind of window states."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pcfalg.patterns.floats import Flags, Floats, Indices
+from pcfalg.patterns.shapes.patches import Patches
 
 Shares = Callable[[Indices, Floats], Floats]
+
+
+class Band(NamedTuple):
+    """The frequency below which a spectrum is a parabola or has no weight, and that of its end."""
+
+    unit: float
+    cutoff: float
 
 
 class Shape:
@@ -52,6 +62,39 @@ class Shape:
         raise NotImplementedError
 
     def quadrature(self, edges: Sequence[Floats]) -> tuple[Floats, Floats]:
+        raise NotImplementedError
+
+    def boundary_pairs(self) -> Iterator[Patches]:
+        """Minus the Laplacian of `overlap`, as far as a function of the distance can tell.
+
+        That is the lag between any two places of the boundary, weighted by the cosine between
+        their normals. A box has no need of it, as its overlap has a mean over directions.
+        """
+        raise NotImplementedError
+
+    def frequency_rule(self, axis: int, band: Band, step: float) -> tuple[Floats, Floats]:
+        """Nodes and weights along one axis, for the mean of a spectrum that `powers` weights.
+
+        They come in pairs ±k, and crowd about 0. Further out they follow the window's waves.
+        """
+        wave = 6 * np.pi / self.sides[axis]
+        ratio = min(band.unit / wave, 1)
+        t = step * (np.arange(self.frequency_count(axis, band, step)) + 0.5)
+        early = np.minimum(t, 200)  # From there on, k is linear in t.
+        k = wave * (np.arcsinh(ratio * np.sinh(early)) + t - early)
+        weights = wave * step * ratio * np.cosh(early) / np.hypot(1, ratio * np.sinh(early))
+        return np.concatenate([-k[::-1], k]), np.concatenate([weights[::-1], weights]) / (2 * np.pi)
+
+    def frequency_count(self, axis: int, band: Band, step: float) -> int:
+        """How many of those nodes are positive."""
+        wave = 6 * np.pi / self.sides[axis]
+        early = min(end := band.cutoff / wave, 200)
+        return math.ceil(
+            (math.asinh(math.sinh(early) / min(band.unit / wave, 1)) + end - early) / step
+        )
+
+    def powers(self, axes: Sequence[Floats]) -> Iterable[Floats | float]:
+        """The transform of `overlap` over the volume on a grid, for each node of the first axis."""
         raise NotImplementedError
 
     def _without_slivers(self, shared: Floats) -> Floats:

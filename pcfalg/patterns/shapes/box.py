@@ -9,7 +9,7 @@ import numpy as np
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.rules import double_exponential
 from pcfalg.patterns.floats import Flags, Floats, Indices
-from pcfalg.patterns.shapes.base import Shape, Shares, grid_points
+from pcfalg.patterns.shapes.base import Band, Shape, Shares, grid_points
 from pcfalg.patterns.shapes.cells import creases
 
 
@@ -72,6 +72,37 @@ class BoxShape(Shape):
             widths.append(np.diff(x)[kept])
         return grid_points(middles), grid_points(widths).prod(axis=1)
 
+    def frequency_rule(self, axis: int, band: Band, step: float) -> tuple[Floats, Floats]:
+        """The nodes are unit·sinh(t), with t in even steps, and the weights include the `powers`.
+
+        They integrate the sinc interpolant in t, so the nodes need not follow the window's waves.
+        """
+        from scipy.special import erfc  # slow to import
+
+        count, length = self.frequency_count(axis, band, step), band.unit * self.sides[axis]
+        places, fine, scale = np.arange(0.5, count, dtype=float), step / 16, min(length, 1)
+        s = np.arange(fine / 2, math.asinh(length * math.sinh(count * step) / scale), fine)
+        x = scale * np.sinh(s)
+        # Waves too quick for the fine steps cancel against the interpolant, and are faded out.
+        waves = 2 * np.sin(x / 2) ** 2 + np.cos(x) * erfc((2.5 - x * fine) / 0.4) / 2
+        masses = waves / x**2 * np.cosh(s) * (scale * fine / np.pi)
+        half = _sinc_sums(masses, np.arcsinh(x / length) / step, places)
+        k = band.unit * np.sinh(step * places)
+        return np.concatenate([-k[::-1], k]), np.concatenate([half[::-1], half])
+
+    def frequency_count(self, axis: int, band: Band, step: float) -> int:
+        return math.ceil(math.asinh(band.cutoff / band.unit) / step)
+
+    def powers(self, axes: Sequence[Floats]) -> list[float]:
+        return [1.0] * len(axes[0])
+
+
+def _sinc_sums(masses: Floats, t: Floats, places: Floats) -> Floats:
+    """masses @ (sinc(t - p) + sinc(t + p)) for p = 1/2, 3/2, ...: the sines differ only in sign."""
+    t = np.where(t % 1 == 0.5, np.nextafter(t, 0), t)
+    waves = masses * np.sin(np.pi * (t % 1 - 0.5)) * (-1) ** np.floor(t) * (2 / np.pi)
+    return np.array([p * (-1) ** int(p) * waves @ (1 / ((t - p) * (t + p))) for p in places])
+
 
 def overlap_kinks(sides: Floats) -> Floats:
     """The ascending distances at which `overlap_decay` is not smooth. The last is the diameter."""
@@ -123,27 +154,3 @@ def _mean_overlap(sides: Floats, r: Floats) -> tuple[Floats, Floats]:
 def _graded(lengths: Floats) -> Floats:
     """Ascending lengths, with more between them so that none is ten times the one before."""
     return np.union1d(lengths, lengths[0] * 10 ** np.arange(0, np.log10(lengths[-1] / lengths[0])))
-
-
-def frequency_rule(
-    sides: Floats, unit: float, step: float, count: int
-) -> tuple[Floats, list[Floats]]:
-    """A product rule for the mean of a spectrum, weighted by the transform of `overlap`.
-
-    Each axis has weights of its own for the 2 `count` nodes unit·sinh(t), with t in even steps.
-    They integrate the sinc interpolant in t, so the nodes need not follow the window's waves.
-    """
-    from scipy.special import erfc  # slow to import
-
-    places, fine, weights = np.arange(count) + 0.5, step / 16, []
-    for side in sides:
-        scale = min(unit * side, 1)
-        s = np.arange(fine / 2, math.asinh(unit * side * math.sinh(count * step) / scale), fine)
-        x = scale * np.sinh(s)
-        # Waves too quick for the fine steps cancel against the interpolant, and are faded out.
-        waves = 2 * np.sin(x / 2) ** 2 + np.cos(x) * erfc((2.5 - x * fine) / 0.4) / 2
-        masses = waves / x**2 * np.cosh(s) * (scale * fine / np.pi)
-        t = np.arcsinh(x / (unit * side)) / step
-        half = [masses @ (np.sinc(t - place) + np.sinc(t + place)) for place in places]
-        weights.append(np.array(half[::-1] + half))
-    return unit * np.sinh(step * np.concatenate([-places[::-1], places])), weights

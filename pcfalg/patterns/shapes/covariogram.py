@@ -59,8 +59,8 @@ class Sweep:
     def columns(self, s: Floats, v: Floats) -> tuple[Floats, Floats]:
         """The areas for each s and each ascending v, and the errors of chords between the v.
 
-        Such an error is at most a quarter of the step times the changes of slope within it. These
-        are summed without their signs, so that a ridge that is thinner than a step is not missed.
+        Such an error is at most a quarter of the step times the variation of the slope within it.
+        Unlike differences of the areas, this shows a ridge that is thinner than a step.
         """
         shared, errors = np.empty((len(s), len(v))), np.empty((len(s), len(v) - 1))
         flat = _FLAT * abs(v).max()
@@ -74,17 +74,18 @@ class Sweep:
             # Below `low` a pair gives a line in v, and from there to `high` a parabola.
             ends, top = np.concatenate([last[bent], first[bent]]), np.tile(high[bent], 2)
             curves = weights[bent] / (high - low)[bent]
-            curves, bends = (
-                np.concatenate([curves, -curves]),
-                np.outer([1, -1], abs(curves)).ravel(),
-            )
+            curves = np.concatenate([curves, -curves])
             line = _above(first, weights * middle, shape) - v * _above(first, weights, shape)
             a, b, c = (_above(ends, x, shape) for x in (curves * top**2, curves * top, curves))
             shared[part] = v * (b - v * c / 2) - a / 2 - line
-            slopes = _above(first, abs(weights), shape)
-            slopes += _above(ends, bends * top, shape) - v * _above(ends, bends, shape)
+            # The columns are laid end to end, each with the pairs that bend within its range.
+            near, origins = np.flatnonzero((high >= v[0]) & (low <= v[-1])), 4 * np.arange(shape[0])
+            offsets = origins[shifts[near]]
+            turned = _variation(
+                low[near] + offsets, high[near] + offsets, weights[near], origins[:, None] + v
+            )
             noise = (flat + 1e-14) * np.bincount(shifts, abs(weights), shape[0])[:, None]
-            errors[part] = abs(np.diff(slopes)) * np.diff(v) / 4 + noise
+            errors[part] = np.diff(turned) * np.diff(v) / 4 + noise
         return shared, errors
 
     def _pairs(
@@ -116,6 +117,16 @@ class Sweep:
 def _snapped(x: Floats) -> Floats:
     """As multiples of 2⁻⁵⁰, whose sums are exact, so that no pair is found twice or not at all."""
     return np.round(x * 2.0**50) / 2.0**50
+
+
+def _variation(low: Floats, high: Floats, masses: Floats, places: Floats) -> Floats:
+    """Up to each place, the integral of |f|, for the sum f of masses spread over intervals."""
+    high = np.maximum(high, low + _FLAT)
+    ends, densities = np.concatenate([low, high, [-2]]), masses / (high - low)
+    order = np.argsort(ends)
+    f = np.cumsum(np.concatenate([densities, -densities, [0]])[order])
+    totals = np.concatenate([[0], np.cumsum(abs(f[:-1]) * np.diff(ends[order]))])
+    return np.interp(places, ends[order], totals)
 
 
 def _above(slots: Indices, terms: Floats, shape: tuple[int, int]) -> Floats:

@@ -2,16 +2,18 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pcfalg.patterns.floats import Flags, Floats, Indices
-from pcfalg.patterns.shapes.base import Shape, Shares, grid_points
+from pcfalg.patterns.shapes.base import Shape, Shares, grid_points, slices
 from pcfalg.patterns.shapes.cells import creases, look_up
 from pcfalg.patterns.shapes.outline import Outline
+from pcfalg.patterns.shapes.patches import BATCH, Patches
 
 
 class MaskShape(Shape):
@@ -165,6 +167,36 @@ class MaskShape(Shape):
         for axis, index in enumerate(np.unravel_index(piece.ravel()[kept[astray]], inside.shape)):
             sites[astray, axis] = middles[axis][index]
         return sites, weights[kept]
+
+    def boundary_pairs(self) -> Iterator[Patches]:
+        """The overlap bends only on grid planes. Mirror images of a lag are taken together."""
+        sizes, dim = self._cells.shape, self._cells.ndim
+        counts = self._shared_cells(np.add(sizes, 1))
+        for axis, step in enumerate(self._step):
+            bends = -np.diff(counts, n=2, axis=axis) * (self._step.prod() / step) ** 2
+            for other, size in enumerate(sizes):
+                middle, lags = bends.shape[other] // 2, np.arange(size + 1)
+                bends = bends.take(middle + lags, other) + bends.take(middle - lags, other)
+            np.moveaxis(bends, axis, 0)[0] /= 2
+            faces = sliding_window_view(bends, [1 + (i != axis) for i in range(dim)])
+            places = np.argwhere(faces.any(axis=tuple(range(dim, 2 * dim))))
+            spans = np.delete(np.diag(self._step), axis, axis=0)
+            for part in slices(len(places), BATCH):
+                weights = faces[tuple(places[part].T)].reshape(-1, 2 ** (dim - 1))
+                yield Patches(
+                    places[part] * self._step, np.tile(spans, (len(weights), 1, 1)), weights
+                )
+
+    def powers(self, axes: Sequence[Floats]) -> Iterator[Floats]:
+        first, *others = (
+            np.exp(1j * np.outer(k * h, np.arange(n))) * h * np.sinc(k * h / (2 * np.pi))[:, None]
+            for k, h, n in zip(axes, self._step, self._cells.shape, strict=True)
+        )
+        for part in slices(len(first), 16):
+            sheets = np.tensordot(first[part], self._cells, 1)
+            for waves in others:
+                sheets = np.tensordot(sheets, waves, (1, 1))
+            yield from abs(sheets) ** 2 / self.volume
 
 
 def _neighbours(cells: Flags, axis: int) -> tuple[Flags, Flags]:

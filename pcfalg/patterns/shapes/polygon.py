@@ -1,16 +1,17 @@
 """The measurements of a polygon."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pcfalg.patterns.floats import Flags, Floats
-from pcfalg.patterns.shapes.base import Shape, Shares, grid_points
+from pcfalg.patterns.floats import Flags, Floats, Indices
+from pcfalg.patterns.shapes.base import Shape, Shares, grid_points, runs, slices
 from pcfalg.patterns.shapes.covariogram import Covariogram
 from pcfalg.patterns.shapes.outline import Outline
+from pcfalg.patterns.shapes.patches import BATCH, Patches
 
 _PREPARED = threading.Lock()  # GEOS builds the index of a prepared geometry as it is used.
 
@@ -120,6 +121,35 @@ class PolygonShape(Shape):
         sites[cut[solid]] = shapely.get_coordinates(centres)
         return sites[weights > 0], weights[weights > 0]
 
+    def boundary_pairs(self) -> Iterator[Patches]:
+        starts, steps = self._edges[:, 0], self._edges[:, 1] - self._edges[:, 0]
+        yield Patches(0 * starts, steps[:, None], np.outer((steps**2).sum(axis=1), [2, 0]))
+        for part in slices(len(starts), BATCH / len(starts)):
+            stops = np.arange(len(starts))[part]
+            i, j = runs(0 * stops, stops)
+            i = stops[i]
+            weights = np.outer((steps[i] * steps[j]).sum(axis=1), [2] * 4)
+            yield Patches(starts[i] - starts[j], np.stack([steps[i], -steps[j]], axis=1), weights)
+
+    def powers(self, axes: Sequence[Floats]) -> Floats:
+        """By Green's theorem, the transform is that of the rows from x = 0 to the boundary."""
+        starts = self._edges[:, 0] - (self.lower + self.upper) / 2
+        steps = self._edges[:, 1] - self._edges[:, 0]
+        starts, steps = starts[steps[:, 1] != 0], steps[steps[:, 1] != 0]
+        phases = abs(steps) @ [abs(k).max() for k in axes]
+        counts = (phases // 20).astype(np.intp) + 1
+        edges, pieces = runs(0 * counts, counts)
+        t, w = np.polynomial.legendre.leggauss(min(16, 5 + int(phases.max())))
+        shares = (pieces[:, None] + (1 + t) / 2) / counts[edges, None]
+        x, y = (starts[edges, None] + shares[..., None] * steps[edges, None]).reshape(-1, 2).T
+        areas = x * np.outer((steps[:, 1] / counts)[edges], w / 2).ravel()
+        transform = np.zeros([len(k) for k in axes], complex)
+        for part in slices(len(x), 512):
+            half = np.outer(axes[0], x[part] / 2)
+            rows = np.exp(1j * half) * (np.sinc(half / np.pi) * areas[part])
+            transform += rows @ np.exp(1j * np.outer(y[part], axes[1]))
+        return abs(transform) ** 2 / self.volume
+
     @cached_property
     def _boundary(self) -> Any:
         import shapely
@@ -128,7 +158,7 @@ class PolygonShape(Shape):
         return boundary
 
 
-def _pick(sizes: Floats, shares: Floats) -> tuple[Any, Floats]:
+def _pick(sizes: Floats, shares: Floats) -> tuple[Indices, Floats]:
     """With parts of these sizes laid end to end: in which each share ends, and how far into it."""
     ends = np.concatenate([[0], np.cumsum(sizes)])
     places = np.minimum(shares * ends[-1], np.nextafter(ends[-1], 0))
