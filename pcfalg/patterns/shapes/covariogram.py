@@ -7,19 +7,66 @@ table costs little more than one value. Lengths are in units of the sides of the
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pcfalg.patterns.floats import Flags, Floats, Indices
 from pcfalg.patterns.shapes.base import runs, slices
 
 _TOL = 8e-4
 _EXTENTS = (1 / 32, 1 / 3, 1.001)  # A shift is looked up in the first table that holds it.
-_USUAL_PAIRS = 3e5  # A table is as fine as pays for so many shifts.
+_USUAL_PAIRS = 1e5  # A table is as fine as pays for so many shifts.
 _FINEST = 512
 _BATCH = 1 << 15
 _FLAT = 1e-8  # Over a smaller share of the range of v, a parabola would be lost to rounding.
+
+
+class _EdgePairs(NamedTuple):
+    """Pairs of edges at `size` shifts: the shift of each, its signed width, and the range of d."""
+
+    size: int
+    shifts: Indices
+    widths: Floats
+    low: Floats
+    high: Floats
+
+    def areas(self, v: Floats) -> Floats:
+        """At one v for each shift."""
+        level = v.take(self.shifts)
+        low, high = self.low - level, np.maximum(self.high - level, 0)
+        above = high / (high - np.minimum(low, -1e-300))
+        terms = self.widths * above * (high + np.maximum(low, 0))
+        return np.bincount(self.shifts, terms, self.size) / -2
+
+    def columns(self, v: Floats) -> Floats:
+        """At each ascending v. Below `low` a pair gives a line, and up to `high` a parabola."""
+        size, shifts, widths, low, high = self
+        shape, middle = (size, len(v) + 1), (low + high) / 2
+        wide = high - low > _FLAT * abs(v).max()
+        first, last = (
+            v.searchsorted(np.where(wide, x, middle)) + shifts * shape[1] for x in (low, high)
+        )
+        bent = np.flatnonzero(first < last)
+        ends, top = np.concatenate([last[bent], first[bent]]), np.tile(high[bent], 2)
+        curves = np.outer([1, -1], widths[bent] / (high - low)[bent]).ravel()
+        line = _above(first, widths * middle, shape) - v * _above(first, widths, shape)
+        a, b, c = (_above(ends, x, shape) for x in (curves * top**2, curves * top, curves))
+        return v * (b - v * c / 2) - a / 2 - line
+
+    def errors(self, v: Floats) -> Floats:
+        """A chord is off by at most a quarter of its step times the variation of the slope in it.
+
+        Unlike differences of the areas, this shows a ridge that is thinner than a step.
+        """
+        size, shifts, widths, low, high = self
+        near = np.flatnonzero((high >= v[0]) & (low <= v[-1]))
+        offsets, places = 4 * shifts[near], 4 * np.arange(size)[:, None] + v  # columns end to end
+        variations = _variation(low[near] + offsets, high[near] + offsets, widths[near], places)
+        noise = _FLAT * abs(v).max() * np.bincount(shifts, abs(widths), size)
+        return np.diff(variations) * np.diff(v) / 4 + noise[:, None]
 
 
 class Sweep:
@@ -48,70 +95,42 @@ class Sweep:
 
     def exact(self, s: Floats, v: Floats) -> Floats:
         shared = np.empty(len(s))
-        for part, shifts, weights, low, high in self._pairs(s):
-            level = v[part].take(shifts)
-            low, high = low - level, np.maximum(high - level, 0)
-            above = high / (high - np.minimum(low, -1e-300))
-            areas = weights * above * (high + np.maximum(low, 0))
-            shared[part] = np.bincount(shifts, areas, len(s[part])) / -2
+        for part, pairs in self._pairs(s):
+            shared[part] = pairs.areas(v[part])
         return shared
 
     def columns(self, s: Floats, v: Floats) -> tuple[Floats, Floats]:
-        """The areas for each s and each ascending v, and the errors of chords between the v.
-
-        Such an error is at most a quarter of the step times the variation of the slope within it.
-        Unlike differences of the areas, this shows a ridge that is thinner than a step.
-        """
+        """The areas for each s and each ascending v, and the `errors` of chords between the v."""
         shared, errors = np.empty((len(s), len(v))), np.empty((len(s), len(v) - 1))
-        flat = _FLAT * abs(v).max()
-        for part, shifts, weights, low, high in self._pairs(s, len(v)):
-            shape, middle = (len(s[part]), len(v) + 1), (low + high) / 2
-            wide = high - low > flat
-            first, last = (v.searchsorted(np.where(wide, x, middle)) for x in (low, high))
-            bent = np.flatnonzero(first < last)
-            first += shifts * shape[1]
-            last += shifts * shape[1]
-            # Below `low` a pair gives a line in v, and from there to `high` a parabola.
-            ends, top = np.concatenate([last[bent], first[bent]]), np.tile(high[bent], 2)
-            curves = weights[bent] / (high - low)[bent]
-            curves = np.concatenate([curves, -curves])
-            line = _above(first, weights * middle, shape) - v * _above(first, weights, shape)
-            a, b, c = (_above(ends, x, shape) for x in (curves * top**2, curves * top, curves))
-            shared[part] = v * (b - v * c / 2) - a / 2 - line
-            # The columns are laid end to end, each with the pairs that bend within its range.
-            near, origins = np.flatnonzero((high >= v[0]) & (low <= v[-1])), 4 * np.arange(shape[0])
-            offsets = origins[shifts[near]]
-            turned = _variation(
-                low[near] + offsets, high[near] + offsets, weights[near], origins[:, None] + v
-            )
-            noise = (flat + 1e-14) * np.bincount(shifts, abs(weights), shape[0])[:, None]
-            errors[part] = np.diff(turned) * np.diff(v) / 4 + noise
+        for part, pairs in self._pairs(s, len(v)):
+            shared[part], errors[part] = pairs.columns(v), pairs.errors(v)
         return shared, errors
 
-    def _pairs(
-        self, s: Floats, extra: int = 0
-    ) -> Iterator[tuple[slice, Indices, Floats, Floats, Floats]]:
-        """For some of the shifts: the shift of each pair, its signed width, and the range of d."""
+    def errors(self, s: Floats, v: Floats) -> Floats:
+        return np.concatenate([pairs.errors(v) for _, pairs in self._pairs(s, len(v))])
+
+    def _pairs(self, s: Floats, extra: int = 0) -> Iterator[tuple[slice, _EdgePairs]]:
         count = len(self.left)
         for part in slices(len(s), _BATCH / (self.work + extra)):
             steps = _snapped(s[part])
             # Either the shifted edge begins above the other, or the other begins above it.
-            found = []
-            for moved, side in ((-steps[:, None], "left"), (steps[:, None], "right")):
-                starts = self.left.searchsorted((self.left + moved).ravel(), side)  # type: ignore[call-overload]
-                rows, partners = runs(starts, self.left.searchsorted((self.right + moved).ravel()))
-                shifts = rows // count
-                found.append((shifts, rows - shifts * count, partners))
-            shifts, fixed, shifted = map(
-                np.concatenate, zip(found[0], (found[1][i] for i in (0, 2, 1)), strict=True)
-            )
+            ahead, behind = (self.left + x for x in (steps[:, None], -steps[:, None]))
+            rows, late = runs(self.left.searchsorted(behind).ravel(), self._ends(-steps))
+            others, early = runs(self.left.searchsorted(ahead, "right").ravel(), self._ends(steps))
+            shifts = np.concatenate([rows, others]) // count
+            fixed = np.concatenate([rows - shifts[: len(rows)] * count, early])
+            shifted = np.concatenate([late, others - shifts[len(rows) :] * count])
             step = steps.take(shifts)
             start = np.maximum(self.left.take(fixed), self.left.take(shifted) + step)
             width = np.minimum(self.right.take(fixed), self.right.take(shifted) + step) - start
             near = self.height(fixed, start) - self.height(shifted, start - step)
             far = near + width * (self._slopes.take(fixed) - self._slopes.take(shifted))
             width *= self._signs.take(fixed) * self._signs.take(shifted)
-            yield part, shifts, width, np.minimum(near, far), np.maximum(near, far)
+            low, high = np.minimum(near, far), np.maximum(near, far)
+            yield part, _EdgePairs(len(steps), shifts, width, low, high)
+
+    def _ends(self, steps: Floats) -> Indices:
+        return self.left.searchsorted(self.right + steps[:, None]).ravel()
 
 
 def _snapped(x: Floats) -> Floats:
@@ -145,19 +164,21 @@ class _Table:
         self._size, self._scale = size, size**2 / extent
         nodes = np.arange(size + 1) ** 2 / self._scale
         both = np.concatenate([-nodes[:0:-1], nodes])
-        (values, vertical), (_, horizontal) = (x.columns(nodes, both) for x in (across, along))
+        (values, vertical), horizontal = across.columns(nodes, both), along.errors(nodes, both)
         self._values = np.stack([values[:, size:], values[:, size::-1]])
         vertical, horizontal = (
             np.stack([x[:, size:], x[:, size - 1 :: -1]])
             for x in (np.maximum(x[1:], x[:-1]) for x in (vertical, horizontal))
         )
-        least = np.minimum(self._values[:, 1:], self._values[:, :-1])
-        least = np.minimum(least[..., 1:], least[..., :-1])
+        corners = sliding_window_view(self._values, (2, 2), (1, 2)).transpose(3, 4, 0, 1, 2)
+        least, most = (reduce(x, [*corners[0], *corners[1]]) for x in (np.minimum, np.maximum))
         areas = np.outer(np.diff(nodes), np.diff(nodes))  # A speck may hide between the lines.
-        doubtful = vertical + horizontal.transpose(0, 2, 1) + areas / 4 > _TOL * least
-        self._doubtful = np.pad(doubtful, [(0, 0), (0, 1), (0, 1)], constant_values=True)
-        chances = abs(self._values[:, :-1, :-1]) * areas
-        self.doubtful_share = chances[doubtful].sum() / max(chances.sum(), 1e-300)
+        errors = (vertical + horizontal.transpose(0, 2, 1) + areas / 4) / _TOL
+        self._doubtful = np.pad(errors > least, [(0, 0), (0, 1), (0, 1)], constant_values=True)
+        # The share of the pairs that are in doubt, and that may still be after each doubling.
+        chances = abs(most) * areas / max(np.sum(abs(most) * areas), 1e-300)
+        limits = [least, *(most * 4**i for i in range(1, (_FINEST // size).bit_length()))]
+        self.doubts = np.array([chances[errors > limit].sum() for limit in limits])
 
     def __call__(self, s: Floats, v: Floats) -> tuple[Floats, Flags]:
         """Bilinear interpolation, and where it may miss the tolerance."""
@@ -200,8 +221,10 @@ class Covariogram:
         size, work = 16, self.sweep.work
         while extent not in self._tables:
             table = _Table(self.sweep, self._transposed, extent, size)
-            size *= 2
-            saved, cost = _USUAL_PAIRS * table.doubtful_share * work, 4 * size * (work + 2 * size)
-            if size > _FINEST or saved < cost:
+            sizes = size << np.arange(len(table.doubts))
+            building = 4 * sizes * (work + 2 * sizes) * (sizes > size)
+            best = int(sizes[np.argmin(building + _USUAL_PAIRS * table.doubts * work)])
+            if best == size:
                 self._tables[extent] = table
+            size = best
         return self._tables[extent]
