@@ -5,6 +5,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
+import shapely.affinity
 import sympy as sp
 from scipy import integrate, stats
 from sympy.stats import Uniform
@@ -209,3 +210,55 @@ def test_bad_input():
     ]:
         with pytest.raises(pa.Error, match=message):
             process.count_variance(window)
+
+
+def thomas_in_boxes(boxes, sigma):
+    """The variance for κ = 25 and μ = 4, as a sum over pairs of boxes of one size."""
+    corners, sides = boxes
+    lags = (np.array(corners, float)[:, None] - corners).reshape(-1, len(sides))
+    variances = 2 * np.broadcast_to(sigma, len(sides)) ** 2
+    lags, repeats = np.unique(abs(lags), axis=0, return_counts=True)
+    pairs = repeats @ [math.prod(map(tent, sides, variances, lag)) for lag in lags]
+    return 100 * (len(corners) * math.prod(sides) + 4 * pairs)
+
+
+@pytest.mark.parametrize("sigma", [1e-5, 0.2, 30])
+@pytest.mark.parametrize(
+    "cells", [[1, 0, 1, 1], [[1, 1, 1], [1, 0, 1], [1, 1, 0]], [[[1, 0], [1, 1]], [[0, 1], [0, 0]]]]
+)
+def test_masks(cells, sigma):
+    sides = np.array([0.5, 1, 0.25])[: np.ndim(cells)]
+    window = pa.Mask(cells, box(*sides * np.shape(cells)))
+    expected = thomas_in_boxes((np.argwhere(cells) * sides, sides), sigma)
+    assert pa.Thomas(25, 4, sigma, len(sides)).count_variance(window) == close(expected)
+
+
+def turned(corners, angle):
+    squares = shapely.union_all([shapely.box(x, y, x + 1, y + 1) for x, y in corners])
+    return pa.Polygon(shapely.affinity.rotate(squares, angle, use_radians=True))
+
+
+RING_AND_ISLAND = [(0, 0), (1, 0), (2, 0), (2, 1), (2, 2), (1, 2), (0, 2), (0, 1), (4, 0.5)]
+
+
+@pytest.mark.parametrize("sigma", [1e-5, 0.2, 30])
+def test_a_turned_polygon_with_a_hole_and_an_island(sigma):
+    found = pa.Thomas(25, 4, sigma).count_variance(turned(RING_AND_ISLAND, 0.4))
+    assert found == close(thomas_in_boxes((RING_AND_ISLAND, (1, 1)), sigma))
+
+
+@pytest.mark.parametrize(
+    "process",
+    [pa.MaternCluster(25, 4, 0.3), clustered(25, 4, kernels.VarianceGamma(0.1, -0.7), 2)],
+)
+def test_a_turned_square_is_a_box(process):
+    assert process.count_variance(turned([(0, 0)], 1)) == close(process.count_variance(box(1, 1)))
+
+
+@pytest.mark.parametrize("angle", [0, 0.4])
+def test_a_covariance_in_any_window(angle):
+    corners, sigma = [(0, 0), (1, 0), (0, 1)], np.array([0.2, 0.4])
+    turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]) * sigma
+    process = clustered(25, 4, kernels.Gaussian(cov=turn @ turn.T), 2)
+    window = turned(corners, angle) if angle else pa.Mask([[1, 1], [1, 0]], box(2, 2))
+    assert process.count_variance(window) == close(thomas_in_boxes((corners, (1, 1)), sigma))
