@@ -17,9 +17,11 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Runs every notebook. With SAVE=--inplace, it also rewrites their outputs.
+# Runs every notebook; that on bei only if PCFALG_DATA names its files.
+# With SAVE=--inplace, it also rewrites their outputs.
 notebooks: .venv/.dev
-	ls notebooks/*.ipynb | $(ONE_THREAD) TQDM_DISABLE=1 PATH="$(CURDIR)/$(BIN):$$PATH" \
+	printf '%s\n' $(filter-out $(if $(PCFALG_DATA),,%/bei.ipynb),$(sort $(wildcard notebooks/*.ipynb))) \
+		| $(ONE_THREAD) TQDM_DISABLE=1 PATH="$(CURDIR)/$(BIN):$$PATH" PCFALG_DATA="$(abspath $(PCFALG_DATA))" \
 		xargs -n 1 -P 2 $(BIN)/jupyter execute $(SAVE)
 
 benchmarks: .venv/.dev
@@ -31,6 +33,7 @@ stress: .venv/.test
 	$(ONE_THREAD) $(BIN)/python -m tests.stress types 500
 	$(ONE_THREAD) $(BIN)/python -m tests.stress sets 500
 	$(ONE_THREAD) $(BIN)/python -m tests.stress.laws
+	$(ONE_THREAD) $(BIN)/python -m tests.stress.fits
 
 .venv/.base: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pcfalg as pa
@@ -21,10 +22,15 @@ def run(page):
     return names
 
 
-def test_the_readme_shows_what_its_example_gives():
+def test_the_readme_shows_what_its_examples_give(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    window = pa.Polygon([(0, 0), (900, 0), (1000, 500), (0, 400)])
+    trees = pa.simulate(pa.Thomas(4e-4, 6, 5), window, rng=1)
+    np.savetxt("trees.csv", trees.points, delimiter=",", header="x,y", comments="")
     names, text = run(PAGES[0]), PAGES[0].read_text("utf-8")
     assert names["g"].latex() in text
     assert repr(names["f"]([0, 0.1, 0.5], 0.8, 0.1, 20)) in text
+    assert list(names["fit"].params.values()) == pytest.approx([4e-4, 6, 5], rel=0.25)
 
 
 @pytest.mark.parametrize(

@@ -82,13 +82,15 @@ def _uneven(solution: Solution) -> Iterator[Finding]:
                 )
                 return
             if census.trend_p_value(r, excess[name, name]) * tests < _TREND_LEVEL:
+                unexplained, cure = "", "Pass covariates with trend="
+                if survey.trends:
+                    unexplained, cure = " more than the trend says", "Add covariates to the trend"
                 yield Finding(
                     "trend",
                     frozenset(),
-                    f"The intensity of the {points} varies across the window"
-                    f"{' more than the trend says' * bool(survey.trends)}, and the fit reads that "
-                    "as large clusters. Pass covariates with trend=, or check the window: it must "
-                    "hold no empty region that was not surveyed.",
+                    f"The intensity of the {points} varies across the window{unexplained}, and the "
+                    f"fit reads that as large clusters. {cure}, or check the window: it must hold "
+                    "no empty region that was not surveyed.",
                 )
                 return
 
