@@ -243,7 +243,7 @@ def test_a_derivative_at_critical_growth():
 
 def test_a_tied_parameter_leaves_the_other_derivatives():
     kernel = kernels.Mixture([kernels.Ball(s), kernels.Ball(0.2)], [b, sp.S.Half])
-    f = clustered(kernel).K().lambdify(s, b)
+    f = clustered(kernel).J().lambdify(s, b)
     slopes = f.jacobian(0.05, 0.12, 0.5)
     assert np.isnan(slopes[1])
     assert slopes[0] == pytest.approx((f(0.05, 0.12001, 0.5) - f(0.05, 0.11999, 0.5)) / 2e-5)
