@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import InputError
 from pcfalg.estimators.intensities import Intensity, inverse_intensities
 from pcfalg.estimators.nearest import survivals
-from pcfalg.estimators.normalising import K_estimate, pcf_and_K, unit_ball
-from pcfalg.estimators.pair_sums import stoyan_bandwidth
+from pcfalg.estimators.normalising import K_estimate, pcf_and_K, stoyan_bandwidth
 from pcfalg.patterns.cautions import warn
 from pcfalg.patterns.floats import Floats
 from pcfalg.patterns.geometry import breadth_in_words, exceeds_breadth
@@ -109,7 +109,7 @@ def L(
     """
     volumes = K(pattern, r, correction, between=between, intensity=intensity)
     dim = pattern.window.dim
-    return np.asarray((volumes / unit_ball(dim)) ** (1 / dim))
+    return np.asarray((volumes / DOUBLE.ball_volume(dim)) ** (1 / dim))
 
 
 def pcf(
@@ -148,10 +148,8 @@ def pcf(
     array([1., 1., 1.])
     """
     centres, others = _sides(pattern, between)
-    distances, half_width = (
-        checked_distances(pattern, r),
-        checked_bandwidth(centres, others, bandwidth),
-    )
+    distances = checked_distances(pattern, r)
+    half_width = checked_bandwidth(centres, others, bandwidth)
     weights = inverse_intensities(pattern, intensity, between)
     return pcf_and_K(centres, distances, half_width, correction, others, weights=weights)[0]
 
@@ -242,10 +240,7 @@ def _sides(
     require_pattern(pattern)
     if between is None:
         return pattern, None
-    if not isinstance(between, tuple | list | np.ndarray) or np.asarray(between, object).shape != (
-        2,
-    ):
-        raise InputError(f"between must be two types, such as ('oak', 'ash'); got {between!r}.")
+    require_pair(between)
     sides = {label(name): pattern[name] for name in between}
     least = "1 point" if len(sides) == 2 else "2 points"
     for name, side in sides.items():
@@ -256,6 +251,12 @@ def _sides(
             )
     centres, *others = sides.values()
     return centres, others[0] if others else None
+
+
+def require_pair(between: object) -> None:
+    ordered = isinstance(between, tuple | list | np.ndarray)
+    if not ordered or np.asarray(between, object).shape != (2,):
+        raise InputError(f"between must be two types, such as ('oak', 'ash'); got {between!r}.")
 
 
 def checked_distances(pattern: PointPattern, r: ArrayLike) -> Floats:
@@ -280,8 +281,9 @@ def checked_bandwidth(
     pattern: PointPattern, others: PointPattern | None, bandwidth: float | None
 ) -> float:
     if bandwidth is None:
-        own = stoyan_bandwidth(pattern)
-        return own if others is None else math.sqrt(own * stoyan_bandwidth(others))
+        partners = pattern if others is None else others
+        intensity = math.sqrt(pattern.intensity) * math.sqrt(partners.intensity)
+        return stoyan_bandwidth(intensity, pattern.window.dim)
     value = as_lengths(bandwidth, "bandwidth", pattern)
     if value.ndim or not 0 < value < math.inf:
         raise InputError(

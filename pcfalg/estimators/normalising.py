@@ -1,10 +1,10 @@
 """From sums over pairs to estimates: what they are divided by."""
 
 import functools
-import math
 
 import numpy as np
 
+from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.estimators.pair_sums import pair_sums, smoothed_pair_sums
 from pcfalg.patterns import PointPattern
 from pcfalg.patterns.floats import Floats
@@ -47,8 +47,8 @@ def squared_intensity(pattern: PointPattern, others: PointPattern | None) -> flo
     return pattern.intensity * partners / pattern.window.volume
 
 
-def unit_ball(dim: int) -> float:
-    return math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)
+def stoyan_bandwidth(intensity: float, dim: int) -> float:
+    return 0.15 * intensity ** (-1 / dim)
 
 
 def _kernel_mass(r: Floats, bandwidth: float, dim: int) -> Floats:
@@ -57,5 +57,5 @@ def _kernel_mass(r: Floats, bandwidth: float, dim: int) -> Floats:
     r = r[..., np.newaxis]
     half = (1 + np.minimum(r / bandwidth, 1)) / 2  # The kernel is cut off at |x| = 0.
     t = 1 + half * (nodes - 1)
-    spheres = dim * unit_ball(dim) * (r + bandwidth * t) ** (dim - 1)
+    spheres = dim * DOUBLE.ball_volume(dim) * (r + bandwidth * t) ** (dim - 1)
     return (bandwidth * half * (1 - t**2) * spheres) @ weights

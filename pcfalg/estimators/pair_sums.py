@@ -82,10 +82,6 @@ def smoothed_pair_sums(
     return np.maximum(halves.sum(axis=0), 0), sums[0, 3]
 
 
-def stoyan_bandwidth(pattern: PointPattern) -> float:
-    return 0.15 * pattern.intensity ** (-1 / pattern.window.dim)
-
-
 def _weighted_pairs(
     pattern: PointPattern,
     others: PointPattern | None,

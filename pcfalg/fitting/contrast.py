@@ -8,7 +8,7 @@ import numpy as np
 
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.interface import Values
-from pcfalg.estimators.normalising import K_estimate, pcf_and_K
+from pcfalg.estimators.normalising import K_estimate, pcf_and_K, stoyan_bandwidth
 from pcfalg.estimators.pooling import Estimator, Survey
 from pcfalg.fitting.curves import pairs_of
 from pcfalg.fitting.settings import Settings
@@ -42,7 +42,7 @@ class Contrast:
             )
             self._unit = self.poisson(settings.rmax)
         else:
-            bandwidth = 0.15 * (survey.intensity / len(survey.counts)) ** (-1 / survey.dim)
+            bandwidth = stoyan_bandwidth(survey.intensity / len(survey.counts), survey.dim)
             self.observed, self.K = self._estimates(
                 lambda centres, others, weights: np.array(
                     pcf_and_K(centres, r, bandwidth, correction, others, weights=weights)

@@ -14,7 +14,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from pcfalg.errors import InputError
-from pcfalg.estimators.estimate import checked_distances
+from pcfalg.estimators.estimate import checked_distances, require_pair
 from pcfalg.estimators.pooling import Survey, replicates
 from pcfalg.estimators.trends import Covariates, TooFewPoints, Trend
 from pcfalg.patterns import PointPattern
@@ -224,8 +224,7 @@ def _pair(
     between: Sequence[Label], patterns: Sequence[PointPattern], process: Process | None
 ) -> tuple[Label, Label]:
     observed = dict.fromkeys(name for pattern in patterns for name in types_of(pattern))
-    if np.asarray(between, object).shape != (2,):
-        raise InputError(f"between must be two types, such as ('oak', 'ash'); got {between!r}.")
+    require_pair(between)
     a, b = (known(name, observed, "The pattern") for name in between)
     if process:
         a, b = (known(name, process.types, "The process") for name in between)
