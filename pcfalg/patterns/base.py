@@ -11,7 +11,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from pcfalg.errors import InputError
-from pcfalg.patterns.drawing import axes_for, draw_segments, frame
+from pcfalg.patterns.drawing import axes_for, draw_segments, frame, shade
 from pcfalg.patterns.floats import Flags, Floats, as_floats
 from pcfalg.patterns.shapes.base import Shape
 
@@ -102,6 +102,8 @@ class Window(Spatial):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the outline to scale, in one, two or three dimensions.
 
+        In the plane, the inside of a polygon or a mask is shaded.
+
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
@@ -117,7 +119,9 @@ class Window(Spatial):
         'x'
         """
         ax = axes_for(self.dim, ax, "window")
-        draw_segments(ax, self._shape.segments())
+        draw_segments(ax, segments := self._shape.segments())
+        if self.dim == 2 and self._margin:
+            shade(ax, segments)
         frame(ax, self.lower, self.upper, self._margin)
         return ax
 

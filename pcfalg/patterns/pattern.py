@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from pcfalg.errors import InputError
 from pcfalg.patterns.base import Spatial, Window, require_window, time_unit
 from pcfalg.patterns.cautions import warn_of_repeats
-from pcfalg.patterns.drawing import axes_for
+from pcfalg.patterns.drawing import axes_for, draw_points
 from pcfalg.patterns.floats import Floats, Indices, as_floats
 from pcfalg.patterns.frames import from_frame
 from pcfalg.patterns.times import duration
@@ -35,9 +35,10 @@ class PointPattern(Spatial):
         the unit of the window.
     window : Box, Polygon or Mask
         Where points were looked for. It must contain them all.
-    types : array_like, optional
-        The type of each point: a word or a whole number. 1, 1.0 and "1" are one type, and so are
-        "oak" and "oak ". `pattern["oak"]` is the pattern of one type.
+    types : array_like or str, optional
+        The type of each point, or the name of the data frame's column that holds it. A type is a
+        word or a whole number: 1, 1.0 and "1" are one, and so are "oak" and "oak ".
+        `pattern["oak"]` is the pattern of one type.
 
     Attributes
     ----------
@@ -50,7 +51,8 @@ class PointPattern(Spatial):
     Warns
     -----
     UserWarning
-        Of repeated points.
+        Of repeated points; and of a data frame that pools several plots or images, is in degrees,
+        or has a second set of coordinates.
 
     Examples
     --------
@@ -101,18 +103,10 @@ class PointPattern(Spatial):
         >>> ax.get_xlabel()
         'x'
         """
-        dim = self.window.dim
-        ax = self.window.plot(axes_for(dim, ax, "pattern"))
-        size = np.clip(80 / np.sqrt(len(self) + 1), 0.5, 6)
-        layers = {str(name): self[name] for name in self._labels} or {"": self}
-        for name, layer in layers.items():
-            if dim == 1:
-                ax.plot(layer.points[:, 0], np.zeros(len(layer)), "|", markersize=16, label=name)
-            else:
-                ax.plot(*layer.points.T, "o", markersize=size, markeredgewidth=0, label=name)
-        if self._labels:
-            scale = 1 if dim == 1 else 6 / size
-            ax.legend(loc="upper left", bbox_to_anchor=(1, 1), markerscale=scale)
+        ax = self.window.plot(axes_for(self.window.dim, ax, "pattern"))
+        draw_points(
+            ax, {str(name): self[name].points for name in self._labels} or {"": self.points}
+        )
         return ax
 
     @property

@@ -79,6 +79,7 @@ def cell_edges(raster: Raster) -> list[Floats]:
     return [np.linspace(low, high, count + 1) for low, high, count in axes]
 
 
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class Image(Raster):
     """A covariate that is constant on each cell of a grid, in any dimension.
 
@@ -166,6 +167,7 @@ class Image(Raster):
         return ax
 
 
+@dataclass(frozen=True, init=False, repr=False, eq=False)
 class Mask(Raster, Window):
     """A window made of closed cells of a grid, in any dimension.
 
