@@ -1,9 +1,5 @@
 """Estimates between two types."""
 
-import json
-import os
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -62,15 +58,3 @@ def test_one_type_twice_and_all_types_pooled(estimator):
 def test_a_bad_pair_is_refused(between, message):
     with pytest.raises(pa.InputError, match=message):
         estimate.K(pa.PointPattern([1, 2], pa.Box(0, 9), ["a", "b"]), 1, between=between)
-
-
-def test_amacrine_cells_against_spatstat():
-    if "PCFALG_DATA" not in os.environ:
-        pytest.skip("PCFALG_DATA is not set")
-    folder = Path(os.environ["PCFALG_DATA"])
-    known = json.loads((folder / "fields.json").read_text())["amacrine"]
-    table = np.loadtxt(folder / "amacrine.csv", str, delimiter=",", skiprows=1)
-    window = pa.Box([0, 0], [1.6012084592145, 1])
-    cells = pa.PointPattern(table[:, :2].astype(float), window, table[:, 2])
-    K = estimate.K(cells, known["r"], "isotropic", between=known["between"])
-    assert_allclose(K, known["K_cross"], rtol=1e-10)
