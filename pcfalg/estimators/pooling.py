@@ -1,7 +1,7 @@
 """Estimates from replicated patterns, for each pair of types, with or without a trend."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, ValuesView
 from functools import cached_property
 
 import numpy as np
@@ -88,7 +88,10 @@ class Survey:
 
 def replicates(given: object) -> tuple[PointPattern, ...]:
     """One pattern, or a list of them in one dimension, as a tuple."""
-    patterns = tuple(given) if isinstance(given, list | tuple) and len(given) else (given,)
+    if isinstance(given, Mapping | Iterator | ValuesView):
+        raise InputError(f"Replicates must come as a list of patterns; got {type(given).__name__}.")
+    if not (patterns := tuple(given) if isinstance(given, list | tuple) else (given,)):
+        raise InputError("A list of replicates must hold a pattern; got an empty one.")
     for pattern in patterns:
         require_pattern(pattern)
     if len(dims := {pattern.window.dim for pattern in patterns}) > 1:

@@ -175,7 +175,8 @@ def test_data_that_do_not_suit_the_model(stand, clustered):
         (stand, "no 'yew': its types are 'oak', 'ash', 'elm'"),
         (clustered, "no 'oak': it has none"),
         (lone, "at least 2 points of type 'yew'; got 1"),
-        ([], "must be a PointPattern"),
+        ([], "got an empty one"),
+        ({"north": stand}, "as a list of patterns; got dict"),
         ([stand, pa.PointPattern([1, 2], pa.Box(0, 3))], "one dimension"),
     ]:
         with pytest.raises(pa.InputError, match=message):
