@@ -57,9 +57,9 @@ def fit(
     q, p : float
         The powers in the contrast. q = 1/4 suits clustered patterns, and 1/2 regular ones.
     rmin, rmax : float
-        The range of distances. By default `rmax` is a quarter of the window's shortest side, or
-        if smaller the radius that holds 1000 points on average (100 on the line). With
-        `rmax="auto"` it ends sooner, where the features of the pattern do: that is usually better.
+        The range of distances. By default `rmax` is a quarter of the window's shortest side, and
+        less in a narrow window; at most the radius that holds 1000 points on average (100 on the
+        line). With `rmax="auto"` it ends where the features of the pattern do: usually better.
     correction : {"translation", "isotropic"}
         The edge correction of the estimate.
     trend : dict, optional

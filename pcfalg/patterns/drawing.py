@@ -27,7 +27,8 @@ def axes_for(dim: int, ax: Axes | None, noun: str) -> Axes:
             f"A {noun} must have at most 3 dimensions to be plotted; got {dim}.{advice}"
         )
     if ax is None:
-        figure = plt.figure(figsize=(6.4, 1.2) if dim == 1 else None, layout="constrained")
+        layout = "compressed" if dim == 2 else "constrained"  # Both leave room for a legend.
+        figure = plt.figure(figsize=(6.4, 1.2) if dim == 1 else None, layout=layout)
         return figure.add_subplot(projection="3d" if dim == 3 else None)
     if (ax.name == "3d") != (dim == 3):
         raise InputError(

@@ -93,10 +93,11 @@ def golden_steps(dim: int) -> Floats:
 
 
 def usual_reach(window: Window, intensity: float, neighbours: float) -> float:
-    """A quarter of the breadth or, if less, the radius that holds so many points."""
+    """A quarter of the shortest side; less in a narrow window, or if that holds so many points."""
     volume = neighbours / intensity if intensity else math.inf
     radius = (volume / DOUBLE.ball_volume(window.dim)) ** (1 / window.dim)
-    return float(breadth(window) / 4 if exceeds_breadth(window, 4 * radius) else radius)
+    reach = float(min(radius, window.sides.min() / 4))
+    return breadth(window) / 2.5 if exceeds_breadth(window, 2.5 * reach) else reach
 
 
 def rounding_of(window: Window) -> float:

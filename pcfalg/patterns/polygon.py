@@ -111,7 +111,8 @@ class Polygon(Window):
 
         if len(self._wkb) < 250:
             return f"Polygon({shapely.to_wkt(self._region(), rounding_precision=-1)!r})"
-        return f"Polygon(<{self._census()}, from {self.lower} to {self.upper}>)"
+        corners = "from ({:.7g}, {:.7g}) to ({:.7g}, {:.7g})".format(*self.lower, *self.upper)
+        return f"Polygon(<{self._census()}, {corners}>)"
 
     def _repr_latex_(self) -> str:
         return rf"$\text{{a polygon ({self._census()}) of area {self.volume:.6g}}}$"

@@ -179,6 +179,10 @@ class Process(Model):
 
 
 def process(value: object, name: str) -> Process:
+    if isinstance(getattr(value, "model", None), Process):
+        raise ModelError(
+            f"{name} must be a process; got a fit. Pass fit.model, and any trend=fit.trend."
+        )
     if not isinstance(value, Process):
         raise ModelError(f"{name} must be a process, such as pa.Poisson(100); got {value!r}.")
     return value

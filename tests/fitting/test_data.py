@@ -3,6 +3,7 @@
 import json
 import os
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -219,3 +220,16 @@ def test_urkiola_needs_its_polygon(field):
     boxed = pa.PointPattern(pattern.points, pa.Box(pattern.window.lower, pattern.window.upper))
     with pytest.warns(UserWarning, match="is empty of points.*pa.Polygon"):
         pa.fit(THOMAS, boxed, **options)
+
+
+def test_the_default_range_shrinks_only_in_a_narrow_window():
+    kappa, mu, sigma = sp.symbols("kappa mu sigma", positive=True)
+    band = pa.Polygon([(0, 0), (0.2, 0), (1, 1), (0.8, 1)])
+    across = 0.2 / np.hypot(0.8, 1)
+    for window, rmax in (pa.Polygon([(0, 0), (1, 0), (0, 1)]), 0.25), (band, 0.4 * across):
+        pattern = pa.simulate(pa.Thomas(300, 5, 0.01), window, rng=1)
+        with warnings.catch_warnings(action="ignore"):
+            fit = pa.fit(pa.Thomas(kappa, mu, sigma), pattern)
+        assert fit.settings.rmax == pytest.approx(rmax, rel=0.03)
+    with pytest.raises(pa.ModelError, match=r"got a fit\. Pass fit\.model"):
+        pa.simulate(fit, window)

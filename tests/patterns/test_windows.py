@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import pcfalg as pa
 from pcfalg import Box, Image, Mask, PointPattern, Polygon
-from tests.regions import ELL, REGIONS, SPECKLED, WINDOWS, uniform
+from tests.regions import ELL, REGIONS, WINDOWS, uniform
 
 RING = shapely.get_coordinates(ELL)
 SQUARE = Box([0, 0], [2, 2])
