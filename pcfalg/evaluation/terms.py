@@ -119,10 +119,10 @@ class RandomTerm:
         xp, inputs = scalars.xp, [scalars(symbol) for symbol in scalars.tape.inputs]
         poles = self.kernel.singular and self.term.dim == 2 and self.term.reading != "mean"
         distances = _lengths(xp, r)
-        cuts = self._cuts(xp, inputs, distances)
+        cuts, rules = self._cuts(xp, inputs, distances), self.rule.ever_finer(xp, inputs)
 
         def compute(resolution: int, wanted: Array) -> Estimate:
-            rule = self.rule(xp, inputs, resolution, [x[wanted] for x in cuts])
+            rule = rules(resolution, [x[wanted] for x in cuts])
             nodes, weights, _ = rule
             bound = Scalars(self.inner, [*inputs, nodes], xp)
             values = self.term.read(xp, twin(self.kernel, bound), r[wanted][:, None])

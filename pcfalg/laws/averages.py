@@ -85,7 +85,8 @@ class Average(Operation):
         """Ever finer rules, with the body at their nodes. The first shows whether that cancels."""
         cuts = [cut for x in self.breaks if abs(cut := x(xp, *values)) < xp.inf]
         levels = range(9 if xp is DOUBLE else 6)
-        rules = (self.rule(xp, values, 2**level, cuts, tails=True) for level in levels)
+        finer = self.rule.ever_finer(xp, values, tails=True)
+        rules = (finer(2**level, cuts) for level in levels)
         first = next(rules)
         heights, errors = self.body.bounded(xp, *values, first.nodes)
         heights = heights + 0 * first.weights

@@ -40,17 +40,17 @@ class LawRule:
     def __str__(self) -> str:
         return self.law.family.describe(self.law.symbol, self.law.parameters)
 
-    def __call__(
-        self,
-        xp: Numeric,
-        values: Sequence[Real],
-        resolution: int,
-        cuts: Sequence[Values] = (),
-        tails: bool = False,
-    ) -> Rule:
-        """The rule at `resolution` times the density that the law alone needs.
+    def __call__(self, xp: Numeric, values: Sequence[Real], resolution: int) -> Rule:
+        """The rule at `resolution` times the density that the law alone needs."""
+        return self.ever_finer(xp, values)(resolution, ())
 
-        Each of `cuts` is an array of further break points, one for each row of the rule. Nodes of
+    def ever_finer(
+        self, xp: Numeric, values: Sequence[Real], tails: bool = False
+    ) -> Callable[[int, Sequence[Values]], Rule]:
+        """The rule for a resolution and some cuts, for a caller that doubles the resolution.
+
+        Each cut is an array of further break points, one for each row of the rule. If they need a
+        finer rule, all later ones are finer too, so that none is compared with itself. Nodes of
         next to no probability are left out, unless `tails` are wanted.
         """
         if self.density.foreign and xp is not DOUBLE:
@@ -61,15 +61,25 @@ class LawRule:
         with np.errstate(all="ignore"):
             numbers = tuple(parameter(xp, *values) for parameter in self.parameters)
             located = _located(self.density, xp, multi(xp.digits + 24), numbers)
-            rule = located and located.checked(resolution, () if self.law.family.discrete else cuts)
-        if not rule:
+        finer = 1
+
+        def rule(resolution: int, cuts: Sequence[Values]) -> Rule:
+            nonlocal finer
+            cuts = () if self.law.family.discrete else cuts
+            while located and finer <= (min(16, 256 // resolution) if cuts else 1):
+                with np.errstate(all="ignore"):
+                    found = located.checked(resolution * finer, cuts)
+                if found:
+                    heavy = found.weights > (0 if tails else xp.eps**4)
+                    used = heavy.reshape(-1, heavy.shape[-1]).any(0)
+                    return Rule(*(array.compress(used, -1) for array in found))
+                finer *= 2
             raise AccuracyError(
                 f"Quadrature over the law {self} does not converge: its tail is too heavy, "
                 "or its density is too rough or does not add up to 1."
             )
-        heavy = rule.weights > (0 if tails else xp.eps**4)
-        used = heavy.reshape(-1, heavy.shape[-1]).any(0)
-        return Rule(*(array.compress(used, -1) for array in rule))
+
+        return rule
 
 
 def average(xp: Numeric, values: Array, rule: Rule) -> Bounded:
@@ -177,17 +187,15 @@ class _Located:
     def checked(self, resolution: int, cuts: Sequence[Values]) -> Rule | None:
         if not cuts and resolution in self._known:
             return self._known[resolution]
-        for finer in (1, 2, 4, 8, 16) if cuts else (1,):
-            rule = self.rule(self.level * resolution * finer, cuts)
-            # Whoever asks for cuts doubles the resolution until the result has settled.
-            if rule and np.all(
-                abs(rule.weights.sum(-1) - 1) <= (1e-3 if cuts else 30 * self.slack)
-            ):
-                rule = self._normalised(rule)
-                if not cuts and rule.nodes.size < 4096:
-                    self._known[resolution] = rule
-                return rule
-        return None
+        rule = self.rule(self.level * resolution, cuts)
+        # Whoever asks for cuts doubles the resolution until the result has settled.
+        slack = 1e-3 if cuts else 30 * self.slack
+        if not rule or not np.all(abs(rule.weights.sum(-1) - 1) <= slack):
+            return None
+        rule = self._normalised(rule)
+        if not cuts and rule.nodes.size < 4096:
+            self._known[resolution] = rule
+        return rule
 
     def _normalised(self, rule: Rule) -> Rule:
         rule = rule._replace(weights=rule.weights / rule.weights.sum(-1, keepdims=True))
