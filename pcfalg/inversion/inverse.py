@@ -94,7 +94,9 @@ class Inverse:
                 return self._regimes(r)
         elif not transform.by_quadrature and (transform.smooth or self._regimes.tame):
             return self._unsplit(1, r)
-        return converge(self._unsplit, r, self.goal, 32 if transform.smooth else 256)
+        if transform.smooth:  # Each pass doubles the digits, so a change far overstates the error.
+            return converge(self._unsplit, r, 4 * self.goal, 32)
+        return converge(self._unsplit, r, self.goal, 256)
 
     def _grid(self, resolution: int) -> FourierGrid:
         """Of a smooth transform, only its own quadrature needs refining."""

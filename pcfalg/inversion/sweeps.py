@@ -52,15 +52,19 @@ class Sweep:
     def turning(self, terms: Array, rows: Array, places: Array, backwards: Array) -> Estimate:
         """The real part for f = exp(i·), or exp(-i·) where `backwards`: for each of the `rows` of
         terms, at the x that has its place in `places`."""
-        even, odd = self._spectrum(np.array([terms.real, terms.imag]))
+        even, odd = spectra = self._spectrum(np.array([terms.real, terms.imag]))
         even *= self._taps(-0.5)
         odd *= self._taps(None)
-        values = np.fft.irfft(np.array([even - odd, even + odd]), self.size)
+        even -= odd  # In place, since fresh memory costs as much as the transforms.
+        odd *= 2
+        odd += even
+        values = np.fft.irfft(spectra, self.size)
         starts = self._starts[places] + (backwards * len(terms) + rows) * self.size
         return _interpolated(values, starts, self._weights.take(places, 0))
 
     def _spectrum(self, terms: Array) -> Array:
-        return np.fft.rfft(terms[..., : self.count], self.size).conj()
+        spectrum = np.fft.rfft(terms[..., : self.count], self.size)
+        return np.conjugate(spectrum, out=spectrum)
 
     def _taps(self, order: float | None) -> Array:
         return (_remembered if self.size <= 2**16 else _taps)(order, *self._key)
