@@ -21,7 +21,7 @@ from pcfalg.processes.base import Process
 from pcfalg.records.labels import Type
 from pcfalg.simulation.sampler import Sampler
 
-_shared_K = lru_cache(maxsize=1)(ModelK)
+_shared_K = lru_cache(maxsize=1)(ModelK.of)
 """Each worker compiles once for all its replicates; a pickled evaluator would for each batch."""
 
 

@@ -2,11 +2,12 @@
 
 import itertools
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from pcfalg.estimators.pooling import Pair
-from pcfalg.evaluation.evaluator import with_slopes
+from pcfalg.evaluation.evaluator import Evaluator, sketch_of, with_slopes
 from pcfalg.fitting.space import parameters_of
 from pcfalg.models import intensities
 from pcfalg.patterns.floats import Floats
@@ -30,11 +31,21 @@ class ModelK:
     The curves of all the pairs of types lie end to end.
     """
 
-    def __init__(self, model: Process) -> None:
-        symbols = parameters_of(model)
-        self._curves = [
-            model.K(a, b).lambdify(*symbols, tol=1e-8) for a, b in pairs_of(types_in(model))
-        ]
+    def __init__(self, curves: Sequence[Evaluator]) -> None:
+        self._curves = curves
+
+    @classmethod
+    def of(cls, model: Process) -> "ModelK":
+        symbols, pairs = parameters_of(model), pairs_of(types_in(model))
+        return cls([model.K(a, b).lambdify(*symbols, tol=1e-8) for a, b in pairs])
+
+    @cached_property
+    def sketch(self) -> "ModelK | None":
+        """A rough stand-in, if that is much quicker."""
+        sketches = list(map(sketch_of, self._curves))
+        if not any(sketches):
+            return None
+        return ModelK([rough or K for rough, K in zip(sketches, self._curves, strict=True)])
 
     def __call__(self, r: Floats, *values: float) -> Floats:
         return np.concatenate([K(r, *values) for K in self._curves], axis=-1)

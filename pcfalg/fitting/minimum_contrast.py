@@ -96,7 +96,7 @@ def fit(
     contrast = Contrast(survey, settings)
     if isinstance(rmax, str):
         contrast = Contrast(survey, replace(settings, rmax=automatic_range(contrast)))
-    solution = solve(family, ModelK(family), contrast)
+    solution = solve(family, ModelK.of(family), contrast)
     result = Fit(
         BySymbol(solution.params),
         contrast.value(solution.K),

@@ -181,7 +181,7 @@ class Fit(Settled):
         import matplotlib.pyplot as plt
 
         survey = Survey(replicates(self.pattern), types_in(self._family), self._covariates())
-        contrast, K = Contrast(survey, self.settings), ModelK(self._family)
+        contrast, K = Contrast(survey, self.settings), ModelK.of(self._family)
         r, label = contrast.r, "$g(r)$"
         curves = [
             contrast.observed,

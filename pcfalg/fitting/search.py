@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -72,16 +73,30 @@ class Objective:
 
 
 def minimise(objective: Objective) -> Minimum:
-    """Descend from the best of many trial points. With several scales, from several of them."""
-    size = len(objective.space.free)
-    best, *others = _trials(objective, 12 if size <= 2 else 24 * size)
+    """One descent serves for two parameters, unless it runs to the end of a range."""
+    space, size = objective.space, len(objective.space.free)
     if size == 0:
-        return Minimum(objective.cost(best), best, True)
-    if size > 2 and others:
+        (x,) = _trials(objective, 1)
+        return Minimum(objective.cost(x), x, True)
+    minimum = _search(objective, widely=size > 2)
+    if size == 2 and np.minimum(minimum.x - space.lower, space.upper - minimum.x).min() < 1e-2:
+        rival = _search(objective, widely=True)
+        minimum = rival if rival.cost < 0.999 * minimum.cost else minimum
+    return minimum if objective.contrast.settings.p == 2 else _polish(objective, minimum.x)
+
+
+def _search(objective: Objective, widely: bool) -> Minimum:
+    """Find the right basin and descend in it. Where K is slow, a sketch of it leads the way."""
+    if sketch := objective.K.sketch:
+        with suppress(ModelError):  # it may lead to where K itself has no value
+            near = _search(Objective(objective.space, objective.contrast, sketch), widely)
+            return _descend(objective, near.x, outline=False)
+    size = len(objective.space.free)
+    best, *others = _trials(objective, 24 * size if widely else 12)
+    if widely and others:
         ends = [_descend(objective, x, outline=True) for x in [best, *others][: 2 * size]]
         best = min(ends, key=lambda end: end.cost).x
-    minimum = _descend(objective, best, outline=False)
-    return minimum if objective.contrast.settings.p == 2 else _polish(objective, minimum.x)
+    return _descend(objective, best, outline=False)
 
 
 def _trials(objective: Objective, count: int) -> list[Floats]:
@@ -121,8 +136,10 @@ def _slide(
     size = float(np.linalg.norm(first)) or 1.0
 
     def residuals(step: Floats, K: Curves | None = None) -> Floats | None:
-        point = space.point(origin + step)
-        if point is None or (gaps := objective.residuals_at(point, outline, K)) is None:
+        if (point := space.point(origin + step)) is None:
+            return None
+        gaps = objective.residuals_at(point, outline, K) if K or step.any() else first
+        if gaps is None:
             return None
         depth = math.fsum(max(0, cushion - margin) for margin in point.margins)
         return np.concatenate([gaps / size, [depth * math.sqrt(10 / cushion)]])

@@ -164,3 +164,22 @@ def test_a_scaled_or_shifted_pattern_gives_the_equivalent_fit(
 def test_the_default_range_shrinks_for_large_patterns(dim, rmax):
     pattern = pa.PointPattern(np.random.default_rng(1).random((20_000, dim)), cube(dim))
     assert pa.fit(pa.Poisson(rho, dim), pattern).settings.rmax == pytest.approx(rmax, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_sketch_leads_to_the_minimum_of_the_exact_contrast():
+    steps = [step(6, kernels.Ball(sigma)), step(5, kernels.Ball(tau))]
+    family = pa.Iterated(pa.Poisson(kappa), steps)
+    pattern = pa.simulate(family.subs({kappa: 60, sigma: 0.06, tau: 0.015}), cube(2), rng=2)
+    fit = pa.fit(family, pattern, rmax=0.2)
+    r, K = np.linspace(0, 0.2, 513), family.K().lambdify(kappa, sigma, tau)
+    observed, parents = pa.estimate.K(pattern, r) ** 0.25, len(pattern) / 30
+
+    def contrast(scales):
+        return np.mean((K(r, parents, *scales) ** 0.25 - observed) ** 2)
+
+    found = np.array([fit.params[sigma], fit.params[tau]])
+    assert found == pytest.approx([0.06, 0.015], rel=0.3)
+    assert fit.contrast == pytest.approx(contrast(found), rel=1e-5)
+    for nudge in [1.002, 1], [0.998, 1], [1, 1.002], [1, 0.998]:
+        assert contrast(found * nudge) > contrast(found)
