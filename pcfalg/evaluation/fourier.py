@@ -34,6 +34,7 @@ class FourierFormula:
         self.dim, self.random = dim, random
         self.isotropic = dim == 1 or all(kernel.isotropic for kernel in kernels)
         self.by_quadrature = random or any(kernel.by_quadrature for kernel in kernels)
+        self.blurred = any(isinstance(x, Mean) and x.blurred for x in self.operations)
         self.banded = any(kernel.banded for kernel in kernels)
         self.edged = any(kernel.edged for kernel in kernels)
         self.smooth = all(kernel.smooth for kernel in kernels)
@@ -50,7 +51,7 @@ class FourierTransform(Transform):
     ) -> None:
         self.formula, self.xp, self.dim = formula, scalars.xp, formula.dim
         self.smooth, self.isotropic = formula.smooth, formula.isotropic
-        self.by_quadrature = formula.by_quadrature
+        self.by_quadrature, self.blurred = formula.by_quadrature, formula.blurred
         self._binding = binding = Binding(formula.operations, scalars, goal, resolution)
         self._kernels = binding.kernels + binding.random_kernels
         self._finer: dict[int, FourierTransform] = {}

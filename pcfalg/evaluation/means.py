@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from pcfalg.algebra.atoms import Atom
+from pcfalg.algebra.atoms import Atom, atoms_in
 from pcfalg.algebra.expectation import Expectation
 from pcfalg.algebra.ring import Alias, Combination, Convolution, Delta, Measure, operands
 from pcfalg.arithmetic.double import DOUBLE
@@ -50,6 +50,8 @@ class Mean(Operation):
         # Elsewhere a smooth kernel tends to damp the high frequencies, and a rule is quicker.
         undamped = site.drop or site.only_edges
         self.density = MeanDensity.of(node, site.tape.inputs, site.dim) if undamped else None
+        edged = any(kernel.edged for kernel in atoms_in(node.body))
+        self.blurred = undamped and edged and not (self.density or node.law.discrete)
 
     def bind(self, binding: Binding) -> Bound:
         if self.density is None or binding.scalars.wide is not DOUBLE or binding.resolution > 8:

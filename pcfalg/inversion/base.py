@@ -73,6 +73,8 @@ class Transform(Protocol):
     isotropic: bool = True
     by_quadrature: bool = False
     """Whether its values depend on the resolution."""
+    blurred: bool = False
+    """Whether a rule over a continuous law follows undamped edges, at a cost of resolution²."""
 
     def radial(self, k: Array) -> Array:
         """The terms that do not depend on the direction, at the lengths k."""
@@ -128,12 +130,21 @@ def total(estimates: Iterable[Estimate]) -> Estimate:
 
 
 def converge(
-    compute: Callable[[int, Array], Estimate], points: Array, goal: float, limit: int = 64
+    compute: Callable[[int, Array], Estimate],
+    points: Array,
+    goal: float,
+    limit: int = 64,
+    patience: float = math.inf,
 ) -> Estimate:
-    """`compute(resolution, points)`, with each point's resolution doubled until it settles."""
+    """`compute(resolution, points)`, with each point's resolution doubled until it settles.
+
+    From the resolution `patience` on, a pass is made only if every point may settle in it. That
+    suits errors that a window damps: a gain of g in one pass becomes about g⁴ in the next.
+    """
     wanted, resolution = np.arange(len(points)), 1
     value, rounding = compute(resolution, points)
     error, rounding = np.zeros_like(value), rounding + np.zeros_like(value)
+    changes = np.zeros((2, len(points)))
     while len(wanted):
         resolution *= 2
         if resolution > limit:
@@ -144,6 +155,13 @@ def converge(
         # An error that no longer shrinks is rounding, which only more digits can mend.
         stuck = (change <= 4 * noise) & (noise > rounding[wanted] / 2)
         value[wanted], error[wanted], rounding[wanted] = finer, change + noise, noise
-        unsettled = (change == math.inf) | (change + noise > goal * np.maximum(abs(finer), 1))
-        wanted = wanted[unsettled & ~stuck]
+        allowed = goal * np.maximum(abs(finer), 1)
+        going = ((change == math.inf) | (change + noise > allowed)) & ~stuck
+        wanted = wanted[going]
+        if patience < math.inf:
+            excess, earlier = (change[going] / allowed[going]).astype(float), changes[:, going]
+            gains = np.maximum(earlier.max(0) / excess, 1)
+            if resolution >= patience and (excess > 30 * gains**6).any():
+                raise AccuracyError(TOO_HARD)
+            changes = np.array([earlier[1], excess])
     return Estimate(value, error)

@@ -96,7 +96,9 @@ class Inverse:
             return self._unsplit(1, r)
         if transform.smooth:  # Each pass doubles the digits, so a change far overstates the error.
             return converge(self._unsplit, r, 4 * self.goal, 32)
-        return converge(self._unsplit, r, self.goal, 256)
+        if transform.blurred:  # Passes are dear, so this part may take half of the tolerance.
+            return converge(self._unsplit, r, 5 * self.goal, 256, patience=16)
+        return converge(self._unsplit, r, self.goal, 256, patience=128)
 
     def _grid(self, resolution: int) -> FourierGrid:
         """Of a smooth transform, only its own quadrature needs refining."""

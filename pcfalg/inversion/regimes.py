@@ -59,7 +59,8 @@ class Regimes:
             def compute(resolution: int, r: Array) -> Estimate:
                 return total(self._at(n, start * resolution, r) for n in regimes)
 
-            return converge(compute, r, self.goal, 128 // (self._coarsest * start))
+            limit = 128 // (self._coarsest * start)
+            return converge(compute, r, self.goal, limit, max(limit // 2, 8))
 
         value, error = found = from_resolution(1, r)
         # On a coarse grid, an error of interpolation may pass for rounding.

@@ -176,3 +176,20 @@ def test_the_spectrum_of_the_samples_bounds_what_a_grid_misses(order, speed):
     missed = (abs(coarse.value - fine.value) - coarse.error - fine.error).max()
     bound = unresolved(*terms(4), order, tail=True)
     assert missed / (4 if speed == 40 else 1) <= bound <= max(300 * missed, 1e-6)
+
+
+def test_a_stalled_error_is_given_up_before_the_dearest_passes():
+    asked = []
+
+    def with_error(error):
+        def compute(resolution, r):
+            asked.append(resolution)
+            return Estimate(1 + error(resolution) + 0 * r, 0 * r)
+
+        return converge(compute, np.ones(3), 1e-10, 256, patience=16)
+
+    with pytest.raises(AccuracyError):
+        with_error(lambda n: 0.01 * (-1) ** n.bit_length())
+    assert max(asked) == 16
+    late = with_error(lambda n: math.exp(-n * n / 11))  # as slow as a window can be, and settle
+    assert late.value == pytest.approx(1, abs=1e-10)
