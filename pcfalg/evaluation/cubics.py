@@ -41,7 +41,11 @@ def _to_cubics(pieces: int) -> Array:
 
 
 class CubicTable:
-    """A function on [2**low, 2**high], to within `tol` times max(|value|, floor)."""
+    """A function on [2**low, 2**high], to within `tol` times max(|value|, floor).
+
+    Panels are split until they are right, or until so few distances lie in those that are not,
+    as `count` estimates from their ends, that these are quicker one by one.
+    """
 
     def __init__(
         self,
@@ -51,12 +55,13 @@ class CubicTable:
         high: int,
         tol: float,
         depth: int,
+        count: Callable[[Array, Array], int],
     ) -> None:
         self.low, self.high = low, high
         self.levels: list[tuple[int, Array, Array, Array]] = []
         """For each depth of splitting: the panels' left ends, coefficients and tolerances."""
         left = np.outer(2.0 ** np.arange(low, high), 1 + np.arange(2**depth) / 2**depth).ravel()
-        while len(left) and depth <= _DEEPEST and len(left) < 4096:
+        while depth <= _DEEPEST and len(left) < 4096:
             width = _width(left, depth)
             r = left[:, None] + width[:, None] * ((_NODES + 1) / 2)
             values = function(r.ravel()).reshape(r.shape)
@@ -64,7 +69,10 @@ class CubicTable:
             allowed = tol * np.maximum(np.abs(values), floor(r)).min(1)
             good = np.abs(coefficients[:, -4:]).max(1) * 32 <= allowed
             self.levels.append((depth, left[good], coefficients[good], allowed[good]))
-            left = (left[~good, None] + width[~good, None] * (np.arange(4) / 4)).ravel()
+            left, width = left[~good], width[~good]
+            if not len(left) or count(left, left + width) < 500 + 8 * _DEGREE * len(left):
+                break
+            left = (left[:, None] + width[:, None] * (np.arange(4) / 4)).ravel()
             depth += 2
 
     def _cubics(self, bits: int) -> tuple[Array, Array]:
@@ -107,54 +115,48 @@ class CubicTable:
 
     def fill(self, r: Array, out: Array) -> Array:
         """Write the values into `out`, and return the indices that the cubics do not cover."""
-        lookup, count = self._lookup(), min(_threads(), len(r) // _PER_THREAD)
-        if count < 2:
-            return self._fill(*lookup, r, out)
-        size = -(-len(r) // count)
+        (bits, table), count = self._lookup(), max(min(_threads(), len(r) // _PER_THREAD), 1)
+        # Threads wait for each other between NumPy's calls, so they need long ones.
+        size = _CHUNK if count == 1 else 4 * _CHUNK
+        shift, offset, starts = 52 - bits, self._offset(bits), iter(range(0, len(r), size))
 
-        def part(start: int) -> Array:
+        def work(index: Array, rows: Array) -> Array:
+            missed = [np.empty(0, np.intp)]
             with np.errstate(all="ignore"):  # a thread starts with NumPy's defaults
-                return start + self._fill(*lookup, *(x[start : start + size] for x in (r, out)))
+                for start in starts:
+                    x, y = r[start : start + size], out[start : start + size]
+                    index, rows = index[: len(x)], rows[: len(x)]
+                    np.right_shift(x.view(np.int64), shift, out=index)
+                    index -= offset
+                    a, b, c, d = table.take(index, axis=0, out=rows, mode="clip").T
+                    np.multiply(d, x, out=y)
+                    y += c
+                    y *= x
+                    y += b
+                    y *= x
+                    y += a
+                    missed.append(np.isnan(y).nonzero()[0] + start)
+            return np.concatenate(missed)
 
+        length = min(size, len(r))
+        indices, buffers = np.empty((count, length), np.int64), np.empty((count, length, 4))
+        if count == 1:
+            return work(indices[0], buffers[0])
         with ThreadPoolExecutor(count - 1) as pool:
-            others = pool.map(part, range(size, len(r), size))
-            return np.concatenate([part(0), *others])
-
-    def _fill(self, bits: int, table: Array, r: Array, out: Array) -> Array:
-        shift, offset, missed = 52 - bits, self._offset(bits), []
-        index, rows = np.empty(_CHUNK, np.int64), np.empty((_CHUNK, 4))
-        a, b, c, d = rows.T
-        words = r.view(np.int64)
-        for start in range(0, len(r), _CHUNK):
-            x, y = r[start : start + _CHUNK], out[start : start + _CHUNK]
-            if len(x) < _CHUNK:
-                index, rows = index[: len(x)], rows[: len(x)]
-                a, b, c, d = rows.T
-            np.right_shift(words[start : start + _CHUNK], shift, out=index)
-            index -= offset
-            table.take(index, axis=0, out=rows, mode="clip")
-            np.multiply(d, x, out=y)
-            y += c
-            y *= x
-            y += b
-            y *= x
-            y += a
-            missed.append(np.isnan(y).nonzero()[0] + start)
-        return np.concatenate(missed)
+            others = pool.map(work, indices[1:], buffers[1:])
+            return np.sort(np.concatenate([work(indices[0], buffers[0]), *others]))
 
     def from_panels(self, r: Array) -> Array:
         """The values straight from the panels; NaN where there is none."""
         values = np.full(len(r), np.nan)
-        for depth, left, coefficients, _ in self.levels:
-            if len(left):
-                panel = np.maximum(np.searchsorted(left, r, "right") - 1, 0)
-                width = _width(left, depth)
-                x = 2 * (r - left[panel]) / width[panel] - 1
-                inside = np.abs(x) <= 1
-                if inside.any():
-                    values[inside] = chebyshev.chebval(
-                        x[inside], coefficients[panel[inside]].T, tensor=False
-                    )
+        left, series = (np.concatenate([level[i] for level in self.levels]) for i in (1, 2))
+        if len(order := left.argsort()):
+            width = np.concatenate([_width(ends, depth) for depth, ends, *_ in self.levels])
+            panel = order[np.maximum(left[order].searchsorted(r, "right") - 1, 0)]
+            x = 2 * (r - left[panel]) / width[panel] - 1
+            if (inside := abs(x) <= 1).any():
+                columns = series.T.take(panel[inside], 1)
+                values[inside] = chebyshev.chebval(x[inside], columns, tensor=False)
         return values
 
 
@@ -186,7 +188,12 @@ def tabulated(
         return in_blocks(function, r)
     high = math.frexp(sample.max() * 1.02)[1]
     low = max(high - 48, math.frexp(sample.min())[1] - 1 - max(0, int(math.log2(len(r))) - 14))
-    table, out = CubicTable(function, floor, low, high, tol, depth), np.empty(len(r))
+
+    def count(lower: Array, upper: Array) -> int:
+        some = np.sort(r[:: (stride := len(r) // 8192 | 1)])
+        return stride * int((some.searchsorted(upper) - some.searchsorted(lower)).sum())
+
+    table, out = CubicTable(function, floor, low, high, tol, depth, count), np.empty(len(r))
     missed = table.fill(r, out)
     for start in range(0, len(missed), _CHUNK):
         block = missed[start : start + _CHUNK]

@@ -151,7 +151,7 @@ class KinkWaves:
         slowest = min(float(x[x > 0].min(initial=self.xp.inf)) for x in speeds)
         if max(slowest, least := self.scale * 1e-60) >= self.slowest:
             return 0
-        return max(slowest / (100 if self.xp is DOUBLE else 1), least)
+        return max(slowest / (1000 if self.xp is DOUBLE else 1), least)
 
     def _without_beats(self, r: Array, order: float) -> Estimate:
         """The part that does not oscillate. Its kink is at 0."""

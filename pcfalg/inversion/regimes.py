@@ -35,8 +35,8 @@ class Regimes:
                 largest = self.scales[number]
             self.groups[-1].append(number)
         self._inverses: dict[tuple[int, int], Function] = {}
-        self._unresolved = math.inf
-        """A bound on what the first pass of the first regime misses."""
+        self._unresolved: dict[int, float] = {}
+        """For each resolution, a bound on what the samples of the first regime miss."""
         self._farthest = 0.0
 
     def __call__(self, r: Array) -> Estimate:
@@ -47,17 +47,26 @@ class Regimes:
         if self.tame and not self.transform.by_quadrature:
             # The last regime's amplitudes are smooth, and the samples of the first may show that
             # they are dense enough. Then one pass is enough.
-            sure.append(self._at(unsure.pop(), 1, r))
-            value, error = self._at(0, 1, r) if self.transform.xp is DOUBLE else (r, r + math.inf)
-            if (error := error + self._unresolved).max() <= 4 * self.goal:
-                sure.append(Estimate(value, error))
+            sure.append(self._prepared(unsure.pop(), 1)(r))
+            if found := self._vouched(r):
+                sure.append(found)
                 del unsure[0]
         return total([*sure, self._settled(unsure, r)] if unsure else sure)
+
+    def _vouched(self, r: Array) -> Estimate | None:
+        """The first regime from one pass, if its samples show that to be enough."""
+        for resolution in (1, 2) if self.transform.xp is DOUBLE else ():
+            inverse = self._prepared(0, resolution)
+            if (missed := self._unresolved[resolution]) <= 4 * self.goal:
+                value, error = inverse(r)
+                if error.max() + missed <= 4 * self.goal:
+                    return Estimate(value, error + missed)
+        return None
 
     def _settled(self, regimes: list[int], r: Array) -> Estimate:
         def from_resolution(start: int, r: Array) -> Estimate:
             def compute(resolution: int, r: Array) -> Estimate:
-                return total(self._at(n, start * resolution, r) for n in regimes)
+                return total(self._prepared(n, start * resolution)(r) for n in regimes)
 
             limit = 128 // (self._coarsest * start)
             return converge(compute, r, self.goal, limit, max(limit // 2, 8))
@@ -68,10 +77,10 @@ class Regimes:
             value[again], error[again] = from_resolution(4, r[again])
         return found
 
-    def _at(self, n: int, resolution: int, r: Array) -> Estimate:
+    def _prepared(self, n: int, resolution: int) -> Function:
         if (n, resolution) not in self._inverses:
             self._inverses[n, resolution] = self._inverse(n, resolution)
-        return self._inverses[n, resolution](r)
+        return self._inverses[n, resolution]
 
     def _inverse(self, n: int, resolution: int) -> Function:
         transform, groups = self.transform.refined(resolution), self.groups
@@ -126,7 +135,7 @@ class Regimes:
         above = fine.sample(
             lambda k: part(k) * cut.rest(k * scale), (1 / cap, lengths[1]), cap, cut.start / scale
         )
-        if resolution == 1 and xp is DOUBLE:
-            self._unresolved = unresolved(coarse, below, self.order, tail=True)
-            self._unresolved += unresolved(fine, above, self.order, tail=False)
+        if resolution <= 2 and xp is DOUBLE:
+            missed = unresolved(coarse, below, self.order, tail=True)
+            self._unresolved[resolution] = missed + unresolved(fine, above, self.order, tail=False)
         return [(coarse, below), (fine, above)]
