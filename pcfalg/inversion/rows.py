@@ -7,6 +7,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.interface import Array
@@ -17,6 +18,8 @@ from pcfalg.inversion.grid import FourierGrid, grid_for
 
 _BLOCK = 1024
 """The distances of one matrix."""
+_SQUARES = (1 + chebyshev.chebpts1(18)) / 2
+"""Below the window, a Bessel function is a polynomial in k², to rounding. These are its nodes."""
 
 
 def inverse_of_rows(
@@ -33,11 +36,8 @@ def inverse_of_rows(
     def at(refinement: int) -> Estimate:
         grid = grid_for(DOUBLE, like.dim, refinement, goal)
         first, terms, complete = _sample(grid, rows, like.lengths, r)
-        if len(terms) >= 24 and r.ndim == 1 and len(r) <= _BLOCK:
-            value, error = (
-                terms @ _matrix(grid, order, first, terms.shape[1], r.tobytes()),
-                np.zeros(()),
-            )
+        if len(terms) > 1 and r.ndim == 1 and len(r) <= _BLOCK:
+            value, error = _product(grid, order, first, terms, r), np.zeros(())
         else:
             value, error = filtered_rows(grid, first, terms, r, order)
         error = error + abs(terms).sum(1, keepdims=True) * ((16 + like.ulps) * DOUBLE.eps)
@@ -89,10 +89,32 @@ def _tails(terms: Array, span: int) -> tuple[Array, Array]:
     return tail, np.where(rates.min(0) * span > 0.1, 10 * abs(tail - check), math.inf)
 
 
-@lru_cache(maxsize=4)
-def _matrix(grid: FourierGrid, order: float, first: int, count: int, distances: bytes) -> Array:
-    matrix, r = np.empty((count, len(distances) // 8)), np.frombuffer(distances)
-    for start in range(0, count, 32):
-        x = np.outer(grid.nodes(first, first + count)[start : start + 32], r)
+def _product(grid: FourierGrid, order: float, first: int, terms: Array, r: Array) -> Array:
+    """The rule as a matrix product. All the low frequencies are first folded onto a few."""
+    last = first + terms.shape[1]
+    end, plain = last - last % -64, window(DOUBLE).start / max(float(r.max()), 1e-100)
+    top = min(max(grid.index(plain), first), end)
+    low = terms[:, : top - first]
+    folding = _folding(grid.density, (top - first) - (top - first) % -64)
+    folding = folding[len(folding) + first - top :][: low.shape[1]]
+    folded = np.hstack([low @ folding, terms[:, top - first :]])
+    return folded @ _matrix(grid, order, top, end, r.tobytes())[: folded.shape[1]]
+
+
+@lru_cache(maxsize=16)
+def _folding(density: int, count: int) -> Array:
+    """Lagrange's weights for the `count` frequencies below the top one."""
+    squares, degree = np.exp(np.arange(-count, 0) * (2 / density)), len(_SQUARES) - 1
+    at_nodes = chebyshev.chebvander(2 * _SQUARES - 1, degree)
+    return chebyshev.chebvander(2 * squares - 1, degree) @ np.linalg.inv(at_nodes)
+
+
+@lru_cache(maxsize=6)
+def _matrix(grid: FourierGrid, order: float, top: int, last: int, distances: bytes) -> Array:
+    nodes, r = grid.nodes(top, last + 1), np.frombuffer(distances)
+    k = np.concatenate([nodes[0] * np.sqrt(_SQUARES), nodes])
+    matrix = np.empty((len(k), len(r)))
+    for start in range(0, len(k), 32):
+        x = np.outer(k[start : start + 32], r)
         matrix[start : start + 32] = DOUBLE.wave(order, x) * window(DOUBLE)(x / grid.refinement)
     return matrix
