@@ -149,9 +149,10 @@ class CubicTable:
     def from_panels(self, r: Array) -> Array:
         """The values straight from the panels; NaN where there is none."""
         values = np.full(len(r), np.nan)
-        left, series = (np.concatenate([level[i] for level in self.levels]) for i in (1, 2))
-        if len(order := left.argsort()):
+        if sum(len(level[1]) for level in self.levels):
+            left, series = (np.concatenate([level[i] for level in self.levels]) for i in (1, 2))
             width = np.concatenate([_width(ends, depth) for depth, ends, *_ in self.levels])
+            order = left.argsort()
             panel = order[np.maximum(left[order].searchsorted(r, "right") - 1, 0)]
             x = 2 * (r - left[panel]) / width[panel] - 1
             if (inside := abs(x) <= 1).any():
