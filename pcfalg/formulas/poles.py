@@ -25,7 +25,11 @@ def roots(polynomial: sp.Poly, facts: Facts, numeric: bool) -> list[Root] | None
     if n == 1:
         return [Root(centre, "real")]
     if numeric and not polynomial.free_symbols_in_domain:
-        found = polynomial.nroots(DIGITS, maxsteps=500)
+        # The iteration's tolerance is absolute, so the unit of length must not show.
+        size = abs(sp.N(polynomial.TC() / lead))
+        unit = sp.Integer(2) ** int(sp.log(size) / n / sp.log(2.0))
+        scaled = sp.Poly([x / unit**i for i, x in enumerate(polynomial.all_coeffs())], sp.Dummy())
+        found = [sp.expand(x * unit) for x in scaled.nroots(DIGITS, maxsteps=500)]
         return [Root(x, "real" if x.is_real else "pair") for x in found if sp.im(x) >= 0]
     # About their mean, the roots may be those of y**n = c.
     *between, c = (sp.cancel(-x / lead) for x in _shifted(polynomial, centre)[1:])

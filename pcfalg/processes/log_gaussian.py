@@ -133,9 +133,10 @@ class Excess(Kernel):
             term = mass * (shape.transform(EXACT, k, dim) if k else 1) / sp.factorial(_N)
             front, term = sp.expand_power_base(term).as_independent(_N, as_Add=False)
             return front * sp.Sum(self.variance**_N * term, (_N, 1, sp.oo))
-        wave = EXACT.wave(dim / 2 - 1, k * _T) if k else 1
-        shell = _T ** (dim - 1) * self._density(EXACT, _T, dim) * wave
-        return dim * EXACT.ball_volume(dim) * sp.Integral(shell, (_T, 0, sp.oo))
+        scale = self.correlation.scale  # SymPy's quadrature fails unless it is the unit
+        wave = EXACT.wave(dim / 2 - 1, k * scale * _T) if k else 1
+        shell = _T ** (dim - 1) * self._density(EXACT, scale * _T, dim) * wave
+        return dim * EXACT.ball_volume(dim) * scale**dim * sp.Integral(shell, (_T, 0, sp.oo))
 
     def _forward(self, xp: Numeric, k: Array, dim: int) -> Array:
         """The transform at scale 1, over (2π)**d. That is the inverse, with r and k exchanged."""

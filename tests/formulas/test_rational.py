@@ -147,3 +147,11 @@ def test_long_fractions_are_refused_and_latex_goes_on():
     with pytest.raises(pa.LimitError, match="max_terms"):
         g.formula(max_terms=1)
     assert r"\mathrm{OneSidedExponential}" in g.latex()
+
+
+@pytest.mark.parametrize("unit", [1e-11, 1e11])
+def test_numerical_poles_in_any_unit(unit):
+    members = [kernels.OneSidedExponential(unit * x) for x in (0.7, 1.3, 2.9, 6.1)]
+    cluster = pa.Cluster(0.6, kernels.Mixture(members, [0.25] * 4))
+    g = pa.Hawkes(pa.Poisson(0.1 / unit, 1), cluster).pcf()
+    assert float(g.closed_form().subs(pa.r, unit)) == pytest.approx(g(unit), rel=1e-9)

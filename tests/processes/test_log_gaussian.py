@@ -135,3 +135,11 @@ def test_a_fit_finds_the_field():
     pattern = pa.simulate(model.subs({rho: 4000, v: 1, s: 0.02}), pa.Box([0, 0], [1, 1]), rng=1)
     found = pa.fit(model, pattern, rmax=0.1).params
     assert [found[x] for x in (rho, v, s)] == pytest.approx([4000, 1, 0.02], rel=0.3)
+
+
+def test_sympy_can_evaluate_the_index_in_any_unit():
+    scale = sp.Rational(1, 400)
+    process = pa.LogGaussianCox(1, 1, correlations.Matern(scale, sp.S.Half), dim=4)
+    series = sum(1 / (sp.factorial(n) * n**4) for n in range(1, 30))
+    right = float(12 * sp.pi**2 * scale**4 * series)
+    assert float(process.clustering_index.evalf(30)) == pytest.approx(right, rel=1e-14, abs=0)
