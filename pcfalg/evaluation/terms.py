@@ -27,6 +27,7 @@ from pcfalg.inversion.base import Estimate, OnShell, converge
 from pcfalg.laws.distribution import Distribution
 from pcfalg.laws.quadrature import LawRule, average
 from pcfalg.records.node import twin
+from pcfalg.records.scalars import kinks
 from pcfalg.tape.tape import Scalars, Tape, function_of
 
 
@@ -109,6 +110,8 @@ class RandomTerm:
         self.rule, self.inner = LawRule(law, tape.inputs), Tape([*tape.inputs, law.symbol])
         self.term, self.kernel = Term(coefficient, kernel, reading, self.inner, dim), kernel
         self.smooth = reading != "at" and kernel.even and smooths_out(law, kernel)
+        breaks = (x for x in kinks(coefficient, law.symbol) if x.is_real is not False)
+        self.breaks = [function_of(x, tape.inputs) for x in breaks]
 
     def __call__(self, scalars: Scalars, goal: float, r: Array) -> Estimate:
         if self.smooth and scalars.xp is DOUBLE:
@@ -120,6 +123,7 @@ class RandomTerm:
         poles = self.kernel.singular and self.term.dim == 2 and self.term.reading != "mean"
         distances = _lengths(xp, r)
         cuts, rules = self._cuts(xp, inputs, distances), self.rule.ever_finer(xp, inputs)
+        cuts += [cut + 0 * distances for x in self.breaks if abs(cut := x(xp, *inputs)) < xp.inf]
 
         def compute(resolution: int, wanted: Array) -> Estimate:
             rule = rules(resolution, [x[wanted] for x in cuts])
