@@ -1,31 +1,69 @@
 """All that a summary knows of a process: ρ, Γ = ρ²(g - 1), and for J its clusters."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeAlias, cast
+from typing import NamedTuple, NoReturn, TypeAlias, cast
 
 import sympy as sp
 
+from pcfalg.algebra.expectation import expectation
 from pcfalg.algebra.intensities import Row
 from pcfalg.algebra.matrices import Key, Matrix
 from pcfalg.algebra.ring import Measure, combine, zero
 from pcfalg.counts import Fixed
 from pcfalg.counts.base import Count
-from pcfalg.errors import NoClosedForm
+from pcfalg.errors import ModelError, NoClosedForm
 from pcfalg.kernels.mixture import Density
 from pcfalg.laws.marks import Marks
 from pcfalg.records.conditions import Condition
+from pcfalg.records.graph import postorder
 from pcfalg.records.labels import Label, Type
-from pcfalg.records.node import Node
+from pcfalg.records.node import Node, names
 from pcfalg.records.scalars import LONGEST, is_small
+from pcfalg.tape.tape import Computed
 
 GROWTH = "m gamma G"
 """The letters for βp + q."""
 
 
+class Intractable(Computed, sp.Function):
+    """The intensity of a Strauss process. It lies between 0 and the first argument, β."""
+
+    is_positive = True
+
+    def operands(self) -> NoReturn:
+        raise NoClosedForm(
+            "No formula is known for the intensity, the PCF or any other summary of a Strauss "
+            "process or its descendants. Use pa.estimate on patterns from pa.simulate."
+        )
+
+    def __float__(self) -> NoReturn:
+        self.operands()
+
+    def _sympystr(self, printer: sp.StrPrinter) -> str:
+        return f"intensity_of_Strauss({printer.stringify(self.args, ', ')})"
+
+
+def at_most(intensity: sp.Expr) -> sp.Expr:
+    """The intensity without the repulsion of any Strauss process."""
+    if not is_markov(intensity):
+        return intensity
+    return intensity.replace(Intractable, lambda beta, *_: beta)
+
+
+def is_markov(intensity: sp.Expr) -> bool:
+    """Whether some of the points descend from a Strauss process."""
+    return any(isinstance(x, Intractable) for x in postorder([intensity], lambda x: x.args))
+
+
+def require_formulas(model: "Model") -> None:
+    if is_markov(model.intensity):
+        Intractable(0).operands()
+
+
 class Source(NamedTuple):
-    """Clusters on Poisson centres, or without a kernel a Poisson process.
+    """Clusters on Poisson or `markov` centres, or without a kernel the centres themselves.
 
     The intensity is that of the points, given the marks, after each was kept with `survival`.
     """
@@ -35,9 +73,55 @@ class Source(NamedTuple):
     sizes: Count = Fixed(1)
     marks: Marks | None = None
     survival: sp.Expr = sp.S.One
+    markov: "Model | None" = None
 
     def thinned(self, p: sp.Expr) -> "Source":
         return self._replace(intensity=self.intensity * p, survival=self.survival * p)
+
+
+class MixedSources(NamedTuple):
+    """Sources that are independent only given some random symbols."""
+
+    laws: Marks
+    sources: "Sources"
+
+    def thinned(self, p: sp.Expr) -> "MixedSources":
+        return self._replace(sources=mapped(self.sources, lambda x: x.thinned(p), p))
+
+
+Sources: TypeAlias = Sequence[Source | MixedSources]
+
+
+def leaves(sources: Sources) -> Iterator[Source]:
+    for source in sources:
+        yield from [source] if isinstance(source, Source) else leaves(source.sources)
+
+
+def mapped(sources: Sources, change: Callable[[Source], Source], *new: sp.Expr | Node) -> Sources:
+    """Each leaf changed in a way that brings in the symbols of `new`."""
+    symbols = frozenset().union(*(x.free_symbols for x in new))
+    for source in sources:
+        if isinstance(source, MixedSources) and (clash := source.laws.symbols & symbols):
+            raise ModelError(
+                f"{names(clash)} is random in pa.Mixed; use another symbol outside it."
+            )
+    return [
+        change(x) if isinstance(x, Source) else x._replace(sources=mapped(x.sources, change, *new))
+        for x in sources
+    ]
+
+
+class Omission(NamedTuple):
+    """The clusters that a simulation leaves out: by their mean size, or by their marks."""
+
+    smallest: sp.Expr = sp.S.Zero
+    condition: sp.Basic = sp.false
+
+    def kept(self, size: sp.Expr, offspring: Measure, marks: Marks | None) -> Measure:
+        """The mean of the measure of one cluster's offspring, if it is not left out."""
+        omitted = self.condition | (size <= self.smallest if self.smallest else sp.false)
+        offspring *= sp.Piecewise((0, omitted), (1, True))
+        return expectation(offspring, marks, []) if marks else offspring
 
 
 @dataclass(frozen=True)
@@ -107,22 +191,31 @@ class Model(Node):
     @cached_property
     def _reduced(self) -> Measure:
         occupied(self).settle()
-        return over_square(self._moments.covariance, self.intensity)
+        return over_square(covariance(self), self.intensity)
 
     def _theorem(self, style: Style) -> Moments:
         """ρ and Γ from those of the ingredients."""
         return style.of(self._model) if isinstance(self._model, Model) else PLAIN.of(self)
 
-    def _clusters(self) -> list[Source]:
+    def _clusters(self) -> Sources:
         if isinstance(self._model, Model):
             return self._model._clusters()
         raise NoClosedForm(
             f"No formula is known for the J function of {self!r}. There is one for a single "
-            "generation, without retention, on Poisson centres. Use pa.estimate.J on simulations."
+            "generation, without retention, on Poisson or mixed Poisson centres. Use "
+            "pa.estimate.J on simulations."
         )
 
-    def _clusters_of(self, type: Label) -> list[Source]:
+    def _clusters_of(self, type: Label) -> Sources:
         return Model._clusters(self)
+
+    def _offspring(self, omission: Omission) -> Measure:
+        if isinstance(self._model, Model):
+            return self._model._offspring(omission)
+        raise ModelError(
+            "Edge effects are bounded for one generation of clusters without types, on any "
+            f"centres; got {self!r}."
+        )
 
 
 class Pair(Model):
@@ -147,6 +240,14 @@ class Pair(Model):
         return done[self.process]
 
 
+class Excess(Model):
+    """Any even measure as g - 1, so that the summaries give its values and its integrals."""
+
+    def __init__(self, dim: sp.Expr, excess: Measure) -> None:
+        self._init(dim=dim, excess=excess)
+        self._set(intensity=sp.S.One, _moments=Moments.without_types(sp.S.One, excess))
+
+
 def is_cross(model: Model) -> bool:
     """Whether no point is of both ends of its pairs, so that Γ need not be even."""
     return isinstance(model, Pair) and model.a != model.b
@@ -164,6 +265,7 @@ def intensities(model: Model) -> dict[Type, sp.Expr]:
 
 def covariance(model: Model) -> Measure:
     """Γ = ρ²(g - 1), of all points together."""
+    require_formulas(model)
     return model._moments.covariance
 
 
@@ -187,9 +289,14 @@ def over_square(covariance: Measure, intensity: sp.Expr) -> Measure:
     return covariance / (sp.factor_terms(intensity) if common else intensity) ** 2
 
 
-def clusters(model: Model, type: Type = None) -> list[Source]:
+def clusters(model: Model, type: Type = None) -> Sources:
     """The independent Poisson cluster processes of which it, or one of its types, is the union."""
     return model._clusters() if type is None else model._clusters_of(type)
+
+
+def offspring(model: Model, omission: Omission) -> Measure:
+    """The intensity of the points that have a centre, by their displacement from it."""
+    return model._offspring(omission)
 
 
 def occupied(model: Model) -> Condition:

@@ -3,7 +3,7 @@
 import numpy as np
 import sympy as sp
 
-from pcfalg.arithmetic.interface import Arithmetic, Values
+from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
 from pcfalg.counts.base import Count
 from pcfalg.records.conditions import (
     Condition,
@@ -38,6 +38,9 @@ class Poisson(Count):
     def _no_sibling(self, xp: Arithmetic, chance: Values) -> Values:
         return xp.exp(-chance * self.mean)
 
+    def _any_hit(self, xp: Numeric, chance: Values) -> Values:
+        return -xp.expm1(-chance * self.mean) / self.mean
+
 
 class NegativeBinomial(Count):
     """Overdispersed counts, with variance mean + mean²/size: c = 1 + 1/size.
@@ -61,6 +64,9 @@ class NegativeBinomial(Count):
 
     def _no_sibling(self, xp: Arithmetic, chance: Values) -> Values:
         return xp.power1p(chance * (self.mean / self.size), -self.size - 1)
+
+    def _any_hit(self, xp: Numeric, chance: Values) -> Values:
+        return -xp.expm1(-self.size * xp.log1p(chance * (self.mean / self.size))) / self.mean
 
 
 class Geometric(NegativeBinomial):
@@ -107,6 +113,10 @@ class Binomial(Count):
 
     def _no_sibling(self, xp: Arithmetic, chance: Values) -> Values:
         return (1 - chance * self.p) ** (self.n - 1)
+
+    def _any_hit(self, xp: Numeric, chance: Values) -> Values:
+        hit = chance * self.p * (1 - xp.eps)  # below 1, for the logarithm
+        return -xp.expm1(self.n * xp.log1p(-hit)) / (self.n * self.p)
 
 
 class Bernoulli(Binomial):

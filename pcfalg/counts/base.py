@@ -3,7 +3,7 @@
 import numpy as np
 import sympy as sp
 
-from pcfalg.arithmetic.interface import Arithmetic, Values
+from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
 from pcfalg.records.node import Node
 
 
@@ -29,6 +29,9 @@ class Count(Node):
     def _no_sibling(self, xp: Arithmetic, chance: Values) -> Values:
         raise NotImplementedError
 
+    def _any_hit(self, xp: Numeric, chance: Values) -> Values:
+        raise NotImplementedError
+
 
 def mean_pairs(count: Count) -> sp.Expr:
     """E[N(N - 1)], the paper's cβ²."""
@@ -47,3 +50,8 @@ def draw_siblings(count: Count, rng: np.random.Generator, n: int) -> Values:
 def no_sibling(count: Count, xp: Arithmetic, chance: Values) -> Values:
     """The probability that no sibling of a typical point is hit, if each is with `chance`."""
     return count._no_sibling(xp, chance)
+
+
+def any_hit(count: Count, xp: Numeric, chance: Values) -> Values:
+    """The probability that some point of a cluster is hit, over its mean size."""
+    return count._any_hit(xp, chance)

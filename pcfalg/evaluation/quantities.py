@@ -1,22 +1,16 @@
 """g, K, L, the spectrum and J of a process, as far as their numbers are concerned."""
 
-from functools import cached_property
-
 import numpy as np
 import sympy as sp
 
-from pcfalg import counts
 from pcfalg.arithmetic.duals import Dual, plain
 from pcfalg.arithmetic.interface import Array, Numeric, Real
-from pcfalg.errors import ModelError, NoClosedForm
+from pcfalg.errors import ModelError
 from pcfalg.evaluation.routes import PairRoute, Part, Route, SpectrumRoute
-from pcfalg.evaluation.voids import VoidRoute
 from pcfalg.inversion.base import Estimate, Function
 from pcfalg.models import (
     Model,
-    Source,
     call,
-    clusters,
     covariance,
     evened,
     is_cross,
@@ -153,29 +147,3 @@ class _Quadrature(Spectrum):
     @property
     def _part(self) -> Part:
         return "imaginary"
-
-
-class J(Quantity):
-    method = "J"
-
-    @cached_property
-    def sources(self) -> list[Source]:
-        """Each with its share of the intensity."""
-        total, sources = self.process.intensity, clusters(self.process)
-        for x in sources:
-            if isinstance(x.sizes, counts.Moments):
-                raise NoClosedForm(
-                    f"J depends on the whole law of a count, and {x.sizes!r} gives two moments. "
-                    "Use a law such as counts.NegativeBinomial."
-                )
-        return [x._replace(intensity=x.intensity / total) for x in sources]
-
-    def _symbols(self) -> frozenset[sp.Symbol]:
-        fields = (field for source in self.sources for field in source if field is not None)
-        return self.process.free_symbols & frozenset().union(*(x.free_symbols for x in fields))
-
-    def route(self, tape: Tape, dim: int, lags: bool, max_terms: int) -> Route:
-        return VoidRoute(self.sources, tape, dim)
-
-    def relative(self, function: Function, xp: Numeric, r: Array, dim: int) -> Estimate:
-        return function(r)  # it knows its limit at infinity

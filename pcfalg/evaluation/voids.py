@@ -2,9 +2,14 @@
 
 J(r) is the probability that a typical point has no sibling within r. If its parent lies at c,
 each sibling does with the probability P(c, r) that the kernel gives to the ball around the point.
+
+Random symbols count with the probability exp(-Λ(r)) that they leave that ball empty, where Λ(r) is
+the mean number of clusters that reach it. So ρ J(r) is the mean of its value given the symbols,
+given that the ball is empty.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -14,7 +19,7 @@ from pcfalg.algebra.expansion import MAX_TERMS, distribute
 from pcfalg.algebra.ring import Measure, parts
 from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.arithmetic.rules import double_exponential
-from pcfalg.counts.base import no_sibling
+from pcfalg.counts.base import any_hit, no_sibling
 from pcfalg.errors import NoClosedForm
 from pcfalg.evaluation.routes import Route
 from pcfalg.inversion.base import Estimate, Function, converge
@@ -22,7 +27,7 @@ from pcfalg.kernels import Gaussian
 from pcfalg.kernels.mixture import Density
 from pcfalg.laws.base import Finite, Law
 from pcfalg.laws.quadrature import LawRule
-from pcfalg.models import Source
+from pcfalg.models import Source, Sources
 from pcfalg.records.node import twin
 from pcfalg.tape.tape import Scalars, Tape, function_of
 
@@ -31,73 +36,138 @@ class VoidRoute(Route):
     name = "quadrature"
     table_from = 256
 
-    def __init__(self, sources: Sequence[Source], tape: Tape, dim: int) -> None:
-        self.sources = [_Clusters(source, tape.inputs, dim) for source in sources]
+    def __init__(self, sources: Sources, tape: Tape, dim: int) -> None:
+        self.union = _Union(sources, (), tape.inputs, dim, mixed=False)
 
     def bind(self, scalars: Scalars, goal: float) -> Function:
         xp, inputs = scalars.xp, [scalars(symbol) for symbol in scalars.tape.inputs]
 
         def compute(resolution: int, r: Array) -> Estimate:
-            shares = [
-                x for source in self.sources for x in source.shares(xp, inputs, r, resolution)
-            ]
-            value = sum(weight * j for weight, j in shares) / sum(weight for weight, _ in shares)
+            rho, alone, _ = self.union.read(_Request(xp, r, resolution, {}), inputs)
             blank = xp.array(np.zeros(len(r)))
-            return Estimate(blank + value, blank + 100 * xp.eps)
+            return Estimate(blank + alone / rho, blank + 100 * xp.eps)
 
         return lambda r: converge(compute, r, goal, 16)
 
 
+class _Request(NamedTuple):
+    xp: Numeric
+    r: Array
+    resolution: int
+    known: dict[object, tuple[Array, Array]]
+    """The integrals so far, since most random symbols only scale the intensity."""
+
+
+class _Union:
+    """Sources that are independent given the symbols of some laws. Only `mixed` ones need Λ."""
+
+    def __init__(
+        self,
+        sources: Sources,
+        laws: Sequence[Law],
+        inputs: Sequence[sp.Symbol],
+        dim: int,
+        mixed: bool,
+    ) -> None:
+        self.laws = _Laws(laws, inputs)
+        self.parts = [
+            _Clusters(x, self.laws.symbols, dim, mixed)
+            if isinstance(x, Source)
+            else _Union(x.sources, x.laws.laws, self.laws.symbols, dim, mixed=True)
+            for x in sources
+        ]
+
+    def read(self, request: _Request, inputs: list[Real]) -> tuple[Real, Array, Array]:
+        """ρ, ρ J and Λ."""
+        xp, rows = request.xp, []
+        for chance, values in self.laws.outcomes(request, inputs):
+            readings = [part.read(request, values) for part in self.parts]
+            rows.append((chance, *map(sum, zip(*readings, strict=True))))
+        chances, rho, alone, hits = map(np.array, zip(*rows, strict=True))
+        weights = chances[:, None] * xp.exp((least := hits.min(axis=0)) - hits)
+        void = weights.sum(axis=0)
+        return chances @ rho, (weights * alone).sum(axis=0) / void, least - xp.log(void)
+
+
+class _Laws:
+    """Random symbols, which come after the inputs."""
+
+    def __init__(self, laws: Sequence[Law], inputs: Sequence[sp.Symbol]) -> None:
+        self.symbols, self._rules = list(inputs), []
+        for law in laws:
+            self._rules.append(_outcomes(law, tuple(self.symbols)))
+            self.symbols += law.symbols
+
+    def outcomes(self, request: _Request, inputs: list[Real]) -> list[tuple[Real, list[Real]]]:
+        points = [(request.xp.number(1), inputs)]
+        for rule in self._rules:
+            points = [
+                (p * q, [*known, *new])
+                for p, known in points
+                for q, new in rule(request.xp, known, request.resolution)
+                if p * q > 0
+            ]
+        return points
+
+
 class _Clusters:
-    def __init__(self, source: Source, inputs: Sequence[sp.Symbol], dim: int) -> None:
-        self.source, self.dim, self.laws = source, dim, []
-        symbols = list(inputs)
-        for law in source.marks.laws if source.marks else ():
-            self.laws.append(_outcomes(law, tuple(symbols)))
-            symbols += law.symbols
-        self.tape = Tape(symbols)
+    def __init__(self, source: Source, inputs: Sequence[sp.Symbol], dim: int, mixed: bool) -> None:
+        self.source, self.dim, self.mixed = source, dim, mixed
+        self.laws = _Laws(source.marks.laws if source.marks else (), inputs)
+        self.tape = Tape(self.laws.symbols)
         self.members = list(_members(source.kernel, dim)) if source.kernel else []
         if source.kernel:
             for node in (source.sizes, *(kernel for _, kernel in self.members)):
                 twin(node, self.tape.add)
         for scalar in (source.intensity, source.survival, *(weight for weight, _ in self.members)):
             self.tape.add(scalar)
+        shape = (x.free_symbols for x in (source.kernel, source.sizes, source.survival) if x)
+        self.shaping = list(frozenset().union(*shape))
 
-    def shares(
-        self, xp: Numeric, inputs: list[Real], r: Array, resolution: int
-    ) -> Iterator[tuple[Real, Array | Real]]:
-        """For each value of the marks: its share of the intensity, and J."""
-        points = [(xp.number(1), inputs)]
-        for law in self.laws:
-            points = [
-                (p * q, [*known, *new])
-                for p, known in points
-                for q, new in law(xp, known, resolution)
-            ]
-        for chance, values in points:
+    def read(self, request: _Request, inputs: list[Real]) -> tuple[Real, Array, Array]:
+        """ρ, ρ J and Λ, each as a mean over the marks."""
+        xp, r, resolution, known = request
+        rho, alone, hits = xp.number(0), *xp.array(np.zeros((2, len(r))))
+        for chance, values in self.laws.outcomes(request, inputs):
             scalars = Scalars(self.tape, values, xp)
-            weight = chance * scalars(self.source.intensity)
-            if not self.members:
-                yield weight, 1
-            elif weight and chance > xp.eps**2:
+            if not (weight := chance * scalars(self.source.intensity)) or chance <= xp.eps**2:
+                continue
+            if (key := (self, *map(scalars, self.shaping))) not in known:
                 members = [
                     (scalars(w), scalars.twin(x, self.dim, resolution)) for w, x in self.members
                 ]
-                yield weight, np.array([self._alone(scalars, members, x, resolution) for x in r])
+                known[key] = tuple(
+                    np.array([self._at(scalars, members, x, resolution) for x in r]).T
+                )
+            rho, alone, hits = (
+                rho + weight,
+                alone + weight * known[key][0],
+                hits + weight * known[key][1],
+            )
+        return rho, alone, hits
 
-    def _alone(
+    def _at(
         self, scalars: Scalars, members: list[tuple[Real, Atom]], r: Real, resolution: int
-    ) -> Real:
+    ) -> tuple[Real, Real]:
+        """J, and Λ/ρ if it is needed."""
         xp, dim, survival = scalars.xp, self.dim, scalars(self.source.survival)
+        ball = xp.ball_volume(dim) * min(r, 10 ** (200 / dim)) ** dim * self.mixed
+        if r == 0 or not members:
+            return xp.number(1), ball
         sizes, kernels = twin(self.source.sizes, scalars), [kernel for _, kernel in members]
-        if r == 0:
-            return xp.number(1)
-        if all(_out_of_reach(xp, kernel, r, dim) for kernel in kernels):
-            return no_sibling(sizes, xp, xp.array([survival]))[0]
         breaks, edges = (
             _breaks(xp, kernels),
             [0, *(x for kernel in kernels for x in kernel.edges())],
         )
+        far = all(_out_of_reach(xp, kernel, r, dim) for kernel in kernels)
+        if far and (not self.mixed or r * xp.eps**0.5 > breaks[-1]):
+            whole = xp.array([survival])
+            return no_sibling(sizes, xp, whole)[0], ball * any_hit(sizes, xp, whole)[0] / survival
+
+        def chance(c: Array) -> Array:
+            within = sum(w * _within(xp, kernel, c, r, dim, resolution) for w, kernel in members)
+            return np.minimum(within, 1) * survival
+
         ends = sorted({0, *breaks, *(abs(r + sign * edge) for edge in edges for sign in (1, -1))})
         rule = double_exponential(
             xp, [*(end / breaks[-1] for end in ends), xp.inf], resolution, 2.5 * xp.digits + 30
@@ -105,14 +175,18 @@ class _Clusters:
         c, weights = (x[rule.weights > 0] * breaks[-1] for x in rule[:2])
         if dim == 1:
             c, weights = np.concatenate([c, -c]), np.concatenate([weights, weights]) / 2
+        if self.mixed:
+            shells = weights * c ** (dim - 1) * (dim * xp.ball_volume(dim))
+            ball = shells @ any_hit(sizes, xp, chance(c)) / survival
+        if far:
+            return no_sibling(sizes, xp, xp.array([survival]))[0], ball
         mass = sum(w * _shell(xp, kernel, c, dim) for w, kernel in members) * weights
         for w, kernel in members:
             for radius, share in kernel.shells(xp, dim):
                 c = np.append(c, [radius, -radius if dim == 1 else radius])
                 mass = np.append(mass, [w * share / 2] * 2)
         c, mass = c[mass > xp.eps**2], mass[mass > xp.eps**2]
-        within = sum(w * _within(xp, kernel, c, r, dim, resolution) for w, kernel in members)
-        return 1 - (mass * (1 - no_sibling(sizes, xp, np.minimum(within, 1) * survival))).sum()
+        return 1 - (mass * (1 - no_sibling(sizes, xp, chance(c)))).sum(), ball
 
 
 def _breaks(xp: Numeric, kernels: Sequence[Atom]) -> list[Real]:

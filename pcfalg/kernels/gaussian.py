@@ -117,7 +117,14 @@ class Gaussian(Kernel, Closed, Directed, Overlapping):
         radius, offset = r / self._variance**0.5, c / self._variance**0.5
         near = np.abs(radius - offset) < 12 + dim
         share = (offset < radius) * 1.0
-        share[near] = ncx2.cdf(radius**2, dim, offset[near] ** 2)
+        if radius < 100 + 10 * dim:
+            share[near] = ncx2.cdf(radius**2, dim, offset[near] ** 2)
+        else:  # SciPy's series is slow. Across the line to the centre, the squared length is χ².
+            t, w = DOUBLE.special.roots_genlaguerre(8, (dim - 3) / 2) if dim > 1 else np.c_[[0, 1]]
+            sag = 2 * t / (radius + np.sqrt(radius**2 - 2 * t))
+            share[near] = DOUBLE.special.ndtr((radius - offset[near])[:, None] - sag) @ (
+                w / w.sum()
+            )
         return share
 
     def _density_at(self, xp: Arithmetic, x: Sequence[Values]) -> Values:

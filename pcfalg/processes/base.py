@@ -16,14 +16,19 @@ from pcfalg.models import (
     PLAIN,
     Model,
     Moments,
+    Omission,
     Pair,
     Source,
+    Sources,
     Style,
     clusters,
     intensities,
+    is_markov,
+    offspring,
     reduced,
 )
 from pcfalg.patterns import Window
+from pcfalg.processes.edges import EdgeBounds, edge_bounds
 from pcfalg.processes.variance import count_variance
 from pcfalg.records.conditions import Condition, nonnegative, probability, whole
 from pcfalg.records.labels import Label, Lookup, Type, by_type, is_dict, known
@@ -144,7 +149,7 @@ class Process(Model):
         return summaries.Spectrum(self._between(a, b))
 
     def J(self) -> summaries.JFunction:
-        """The J function (1 - G) / (1 - F), for one generation on Poisson centres.
+        """The J function (1 - G) / (1 - F), for one generation on Poisson or mixed Poisson centres.
 
         >>> pa.Thomas(25, 4, 0.04).J()(0.04).round(6)
         np.float64(0.45393)
@@ -161,6 +166,34 @@ class Process(Model):
         """
         return count_variance(self, window)
 
+    def edge_bounds(
+        self, window: Window, pad: float, *, smallest: float = 0, omit: sp.Basic = sp.false
+    ) -> EdgeBounds:
+        """Bounds on what a simulator misses if it draws only the centres within `pad` of a window.
+
+        It is for one generation, on any centres. `pa.simulate` misses nothing.
+
+        Parameters
+        ----------
+        window : Box, Polygon or Mask
+        pad : float
+        smallest : float
+            Clusters of at most this mean size are left out too, as for a `ShotNoiseGCox`.
+        omit : SymPy condition
+            So are those whose marks meet it, such as `b >= 0.1`.
+
+        Returns
+        -------
+        EdgeBounds
+            `missing`, for the mean number of points, and `chance`, for that of missing any.
+
+        Examples
+        --------
+        >>> round(pa.Thomas(25, 4, 0.04).edge_bounds(pa.Box([0, 0], [1, 1]), 0.16).chance, 5)
+        0.00064
+        """
+        return edge_bounds(self, window, pad, smallest, omit)
+
     def thin(self, p: Scalar | Mapping[Label, Scalar]) -> "Process":
         """The process in which each point is kept with probability p, or {its type: p}.
 
@@ -172,6 +205,8 @@ class Process(Model):
         return Thinned(self, p)
 
     def _repr_markdown_(self) -> str:
+        if is_markov(self.intensity):
+            return f"`{self!r}`"
         text = f"`{self!r}`\n\nIntensity: $\\displaystyle {summaries.scalar_latex(self.intensity)}$"
         if self.intensity.is_zero:
             return text
@@ -241,8 +276,11 @@ class Poisson(Process):
         self._require(*nonnegative("intensity", self.intensity))
         self._define(self.dim, self.intensity, zero)
 
-    def _clusters(self) -> list[Source]:
+    def _clusters(self) -> Sources:
         return [Source(self.intensity)]
+
+    def _offspring(self, omission: Omission) -> Measure:
+        return zero
 
 
 class Stationary(Process):
@@ -309,8 +347,11 @@ class Superposition(Process):
     def _build(cls, fields: Fields) -> "Superposition":
         return cls(*fields["processes"])
 
-    def _clusters(self) -> list[Source]:
+    def _clusters(self) -> Sources:
         return [source for member in self.processes for source in clusters(member)]
+
+    def _offspring(self, omission: Omission) -> Measure:
+        return sum((offspring(member, omission) for member in self.processes), zero)
 
 
 class Thinned(Process):
@@ -330,10 +371,15 @@ class Thinned(Process):
         gamma = Matrix.of(((a, b), p[a] * p[b] * x) for (a, b), x in given.covariances.items())
         return Moments({a: p[a] * rho for a, rho in given.intensities.items()}, gamma)
 
-    def _clusters(self) -> list[Source]:
+    def _clusters(self) -> Sources:
         if isinstance(self.p, Lookup):
             return super()._clusters()
         return [source.thinned(self.p) for source in clusters(self.process)]
+
+    def _offspring(self, omission: Omission) -> Measure:
+        if isinstance(self.p, Lookup):
+            return super()._offspring(omission)
+        return self.p * offspring(self.process, omission)
 
     def _repr(self, done: Mapping[Node, str]) -> str:
         return f"{done[self.process]}.thin({show(self.p, done)})"
@@ -365,10 +411,10 @@ class Labelled(Process):
         gamma = Matrix.of(((a, b), p * q * given.covariance) for a, p in pi for b, q in pi)
         return Moments({a: p * given.intensity for a, p in pi}, gamma)
 
-    def _clusters(self) -> list[Source]:
+    def _clusters(self) -> Sources:
         return clusters(self.process)
 
-    def _clusters_of(self, type: Label) -> list[Source]:
+    def _clusters_of(self, type: Label) -> Sources:
         return [source.thinned(dict(self.chances)[type]) for source in self._clusters()]
 
     def _repr(self, done: Mapping[Node, str]) -> str:
@@ -388,7 +434,7 @@ class Component(Process):
     def _theorem(self, style: Style) -> Moments:
         return style.of(self.process).between(self.type, self.type)
 
-    def _clusters(self) -> list[Source]:
+    def _clusters(self) -> Sources:
         return clusters(self.process, self.type)
 
     def _repr(self, done: Mapping[Node, str]) -> str:

@@ -12,10 +12,25 @@ from pcfalg.algebra.atoms import atoms_in
 from pcfalg.algebra.forms import Sealed
 from pcfalg.algebra.intensities import Row, balance
 from pcfalg.algebra.matrices import Matrix, as_row
+from pcfalg.algebra.ring import Measure
 from pcfalg.algebra.transform import dimension
 from pcfalg.errors import LimitError, ModelError
 from pcfalg.kernels.mixture import density
-from pcfalg.models import GROWTH, PLAIN, Moments, Source, Style, clusters
+from pcfalg.models import (
+    GROWTH,
+    PLAIN,
+    Moments,
+    Omission,
+    Source,
+    Sources,
+    Style,
+    at_most,
+    clusters,
+    leaves,
+    mapped,
+    offspring,
+)
+from pcfalg.patterns.cautions import warn
 from pcfalg.processes.base import Poisson, Process, common_dimension, process
 from pcfalg.processes.parts import Chain, Parts
 from pcfalg.processes.reproduction import Cluster, Generation, heredity, types_of, without_types
@@ -139,22 +154,36 @@ class Iterated(Chain):
             earlier, latest = run.carried(earlier + latest) + aged, noise
         return rho, [initial, related, earlier, latest]
 
-    def _clusters(self) -> list[Source]:
+    def _clusters(self) -> Sources:
         taken = [(step, n) for step, n in runs(self) if n != 0]
         if not taken:
             return clusters(self.initial)
         (step, n), *later = taken
-        centres = clusters(self.initial) if n == 1 and not later and not self.types else None
-        if centres is None or any(x.kernel for x in centres) or not without_types(step)[2].is_zero:
+        if n != 1 or later or self.types or not without_types(step)[2].is_zero:
             return super()._clusters()
-        cluster, survival, _ = without_types(step)
-        source = Source(
-            self.initial.intensity * cluster.count.mean,
-            density(cluster.kernel),
-            cluster.count,
-            cluster.marks,
-        )
-        return [source.thinned(survival), *(clusters(step.noise) if step.noise else ())]
+        (cluster, survival, _), centres = without_types(step), clusters(self.initial)
+        if any(x.kernel or (x.markov and x.survival != 1) for x in leaves(centres)):
+            return super()._clusters()
+        if all(isinstance(x, Source) and not x.markov for x in centres):
+            centres = [Source(self.initial.intensity)]
+        count, kernel = cluster.count, density(cluster.kernel)
+
+        def brood(x: Source) -> Source:
+            source = Source(x.intensity * count.mean, kernel, count, cluster.marks, markov=x.markov)
+            return source.thinned(survival)
+
+        sources = mapped(centres, brood, count, kernel, survival, cluster)
+        return [*sources, *(clusters(step.noise) if step.noise else ())]
+
+    def _offspring(self, omission: Omission) -> Measure:
+        taken = [(step, n) for step, n in runs(self) if n != 0]
+        if [n for _, n in taken] != [1] or self.types:
+            return super()._offspring(omission)
+        (cluster, survival, _), noise = without_types(taken[0][0]), taken[0][0].noise
+        size = cluster.count.mean
+        own = omission.kept(size, size * density(cluster.kernel), cluster.marks)
+        own *= survival * at_most(self.initial.intensity)
+        return own + offspring(noise, omission) if noise else own
 
 
 def runs(chain: Iterated) -> Iterator[tuple[Generation, sp.Expr]]:
@@ -250,7 +279,10 @@ class Equilibrium(Chain):
         return rho, [Matrix(), related, earlier, noise]
 
     def coupling_time_bound(self, volume: Scalar) -> sp.Expr:
-        """Lemma 4.1: a bound on the mean time for which today's points have heirs in a window.
+        """Lemma 4.1: the mean number of heirs that today's points will ever have in a window.
+
+        The lemma gives it as a bound on the mean time of the last of them. That fails in a window
+        of a few points, and a warning then gives a bound that holds. `pa.couple` draws the time.
 
         >>> step = pa.Generation(pa.Cluster(sp.S(4) / 5, kernels.Gaussian(1)), noise=pa.Poisson(20))
         >>> pa.Equilibrium(step).coupling_time_bound(volume=1)
@@ -262,7 +294,20 @@ class Equilibrium(Chain):
         if self._intensity is not None:
             raise ModelError("Lemma 4.1 needs βp + q < 1; this equilibrium is critical.")
         heirs = {b: x for (_, b), x in (as_row(PLAIN.of(self).intensities) @ growth).items()}
-        return volume * sp.Add(*balance(growth, self._step.in_full(heirs)).values())
+        visits = volume * sp.Add(*balance(growth, self._step.in_full(heirs)).values())
+        if visits.is_Number and visits and not self.types:
+            _check_bound(float(visits), float(growth[None, None]))
+        return visits
+
+
+def _check_bound(visits: float, growth: float) -> None:
+    """P(T ≥ m) is at most 1, and at most the mean number of heirs from generation m on."""
+    sure = max(math.ceil(math.log(visits) / -math.log(growth)), 0)
+    if (bound := sure + visits * growth**sure / (1 - growth)) > visits:
+        warn(
+            f"In so small a window the mean time may exceed Lemma 4.1's value, {visits:.4g}. A "
+            f"bound that holds is {bound:.4g}."
+        )
 
 
 _GROWTH = "The growth per generation, mean count × survival + retention,"
@@ -277,7 +322,10 @@ def _subcritical(step: Step, inflow: sp.Expr) -> list[Condition]:
             _GROWTH, advice if step.types == [None] else "Otherwise it has no limit."
         ),
         Condition(
-            "The intensity of the noise", inflow, ">", advice="Without it the chain dies out."
+            "The intensity of the noise",
+            at_most(inflow),
+            ">",
+            advice="Without it the chain dies out.",
         ),
     ]
 

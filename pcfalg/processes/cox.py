@@ -7,20 +7,30 @@ import sympy as sp
 
 from pcfalg.algebra.expectation import expectation
 from pcfalg.algebra.matrices import Matrix
-from pcfalg.algebra.ring import one
+from pcfalg.algebra.ring import Measure, one
 from pcfalg.algebra.transform import dimension
-from pcfalg.arithmetic.interface import Arithmetic, Values
+from pcfalg.arithmetic.interface import Arithmetic, Numeric, Values
 from pcfalg.counts.base import Count
 from pcfalg.errors import ModelError
 from pcfalg.expressions import Expression
 from pcfalg.kernels.mixture import density
 from pcfalg.laws.marks import Given, Marks
 from pcfalg.laws.means import Mean
-from pcfalg.models import PLAIN, Moments, Source
+from pcfalg.models import (
+    PLAIN,
+    MixedSources,
+    Moments,
+    Omission,
+    Source,
+    Sources,
+    clusters,
+    offspring,
+)
 from pcfalg.processes import base
 from pcfalg.processes.base import Process
 from pcfalg.processes.reproduction import random_symbols
 from pcfalg.records.conditions import Condition, nonnegative, positive
+from pcfalg.records.labels import Label
 from pcfalg.records.scalars import Scalar, is_small, precision_of, scalar, symbols_of
 from pcfalg.records.tidying import tidy
 from pcfalg.tape.tape import finite
@@ -67,6 +77,15 @@ class Mixed(Process):
         self._require_instead(marks.everywhere([*self._conditions, *needs]))
         self._define(process.dim, Moments(rho, gamma))
 
+    def _clusters(self) -> Sources:
+        return [MixedSources(self.laws, clusters(self.process))]
+
+    def _clusters_of(self, type: Label) -> Sources:
+        return [MixedSources(self.laws, clusters(self.process, type))]
+
+    def _offspring(self, omission: Omission) -> Measure:
+        return expectation(offspring(self.process, omission), self.laws, [])
+
 
 def _covariance(
     values: tuple[sp.Expr, sp.Expr], means: tuple[sp.Expr, sp.Expr], product: sp.Expr, marks: Marks
@@ -98,6 +117,10 @@ class GammaSizes(Count):
 
     def _no_sibling(self, xp: Arithmetic, chance: Values) -> Values:
         return xp.power1p(chance / self.tau, self.alpha - 1)
+
+    def _any_hit(self, xp: Numeric, chance: Values) -> Values:
+        span = xp.log1p(chance / self.tau)
+        return self.tau * (xp.expm1(self.alpha * span) / self.alpha if self.alpha else span)
 
 
 class ShotNoiseGCox(Process):
@@ -157,9 +180,14 @@ class ShotNoiseGCox(Process):
         rho = kappa * tau ** (alpha - 1)
         self._define(self.dim, rho, (1 - alpha) * rho / tau * siblings)
 
-    def _clusters(self) -> list[Source]:
+    def _clusters(self) -> Sources:
         return [
             Source(
                 self.intensity, density(self.kernel), GammaSizes(self.alpha, self.tau), self.marks
             )
         ]
+
+    def _offspring(self, omission: Omission) -> Measure:
+        shape, least = 1 - self.alpha, self.tau * omission.smallest
+        rho = self.intensity * sp.uppergamma(shape, least) / sp.gamma(shape)
+        return rho * omission.kept(sp.oo, density(self.kernel), self.marks)

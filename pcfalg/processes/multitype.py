@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from pcfalg.algebra.matrices import Matrix
-from pcfalg.models import PLAIN, Moments, Source, Style, clusters
+from pcfalg.models import PLAIN, Moments, Sources, Style, clusters
 from pcfalg.processes.base import Process, common_dimension, process
 from pcfalg.records.labels import Label, Lookup, by_type
 
@@ -28,8 +28,8 @@ class Multitype(Process):
         rho = {key: x.intensity for key, x in members.items()}
         return Moments(rho, Matrix.diagonal({key: x.covariance for key, x in members.items()}))
 
-    def _clusters(self) -> list[Source]:
+    def _clusters(self) -> Sources:
         return [source for _, member in self.processes for source in clusters(member)]
 
-    def _clusters_of(self, type: Label) -> list[Source]:
+    def _clusters_of(self, type: Label) -> Sources:
         return clusters(dict(self.processes)[type])

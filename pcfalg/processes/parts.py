@@ -6,7 +6,7 @@ from pcfalg.algebra.intensities import Row
 from pcfalg.algebra.matrices import Matrix
 from pcfalg.algebra.ring import Measure
 from pcfalg.expressions import Expression, expression
-from pcfalg.models import PLAIN, Moments, Style, occupied
+from pcfalg.models import PLAIN, Moments, Style, occupied, require_formulas
 from pcfalg.printing.equations import displayed
 from pcfalg.processes.base import Process
 from pcfalg.summaries.convolved import Convolved
@@ -50,6 +50,7 @@ class Parts(tuple[Part, ...]):
     _chain: Chain
 
     def __new__(cls, chain: Chain) -> Self:
+        require_formulas(chain)
         occupied(chain).settle()
         parts = map(expression, _shares(chain, PLAIN))
         self = super().__new__(cls, map(Part, _PAIRS, _PAIRS.values(), parts))

@@ -22,7 +22,7 @@ from pcfalg.evaluation.quantities import Quantity
 from pcfalg.evaluation.ranges import plotting_range
 from pcfalg.formulas.abridging import Abridged
 from pcfalg.formulas.closed import Derivation
-from pcfalg.models import Model, Moments, Pair, call, is_cross
+from pcfalg.models import Model, Moments, Pair, call, is_cross, require_formulas
 from pcfalg.printing.equations import Sheet
 from pcfalg.printing.letters import subscript
 from pcfalg.printing.typeset import Printer
@@ -56,6 +56,7 @@ class Summary(Node):
     """The letter for a kernel's share in it."""
 
     def __init__(self, process: Model) -> None:
+        require_formulas(process)
         self._init(process=process)
         self._set(free_symbols=self._quantity.free_symbols)
 

@@ -7,9 +7,19 @@ from pcfalg.arithmetic.exact import EXACT
 from pcfalg.counts.base import no_sibling
 from pcfalg.errors import NoClosedForm
 from pcfalg.evaluation import quantities
+from pcfalg.evaluation.j_function import J
 from pcfalg.formulas.closed import Derivation
 from pcfalg.formulas.spectra import transform
-from pcfalg.models import Model, Moments, evened, is_cross, over_square
+from pcfalg.models import (
+    MixedSources,
+    Model,
+    Moments,
+    Source,
+    evened,
+    is_cross,
+    leaves,
+    over_square,
+)
 from pcfalg.printing.convolutions import convolution_form
 from pcfalg.records import scalars
 from pcfalg.records.tidying import tidy
@@ -85,28 +95,33 @@ class Spectrum(Directional):
 
 
 class JFunction(Summary):
-    _kind, _letter = quantities.J, "J"
-    _quantity: quantities.J
+    _kind, _letter = J, "J"
+    _quantity: J
 
     def _closed(self, moments: Moments, derivation: Derivation) -> sp.Expr:
-        if any(source.kernel for source in self._quantity.sources):
+        if any(source.kernel for source in leaves(self._quantity.shares)):
             raise NoClosedForm(f"J is an integral over the parent's place for {self.process!r}.")
+        if any(isinstance(source, MixedSources) for source in self._quantity.shares):
+            raise NoClosedForm(f"J is a ratio of means over the symbols of {self.process!r}.")
         return sp.S.One
 
     def _convolved(self, moments: Moments, page: Convolved[Model]) -> tuple[str, str]:
         printer = page.sheet.printer
-        r, terms = printer.doprint(scalars.r), []
-        chance = sp.Dummy("P")
+        r, chance = printer.doprint(scalars.r), sp.Dummy("P")
         printer.name(chance, ["@"])
-        for source in self._quantity.sources:
+
+        def term(source: Source | MixedSources) -> str:
+            if isinstance(source, MixedSources):
+                given = " + ".join(map(term, source.sources))
+                return rf"\mathrm{{E}}\left[{given} \mid N(\|u\| \le {r}) = 0\right]"
             share = tidy(source.intensity)
             if not source.kernel:
-                terms.append(printer.doprint(share))
-                continue
+                return str(printer.doprint(share))
             f = convolution_form(source.kernel, printer)
             ball = rf"\int_{{\|u - c\| \le {r}}} {f}(u) \, \mathrm{{d}}u"
             alone = no_sibling(source.sizes, EXACT, source.survival * chance)
             body = printer.doprint(alone).replace("@", rf"\left[{ball}\right]")
             text = printer.scaled(share, rf"\int {f}(c) \, {body} \, \mathrm{{d}}c")
-            terms.append(rf"\mathrm{{E}}\left[{text}\right]" if source.marks else text)
-        return self._left(printer), " + ".join(terms)
+            return rf"\mathrm{{E}}\left[{text}\right]" if source.marks else text
+
+        return self._left(printer), " + ".join(map(term, self._quantity.shares))
