@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pcfalg.errors import AccuracyError, InputError, ModelError
 from pcfalg.patterns.floats import Floats
 from pcfalg.patterns.pattern import PointPattern, require_pattern
-from pcfalg.permanental.locations import locations
+from pcfalg.permanental.locations import locations_in
 from pcfalg.permanental.operators import Discretisation, Operator, Resolvent, WeightedKernel
 from pcfalg.permanental.weights import Weight, no_process
 
@@ -55,13 +55,8 @@ def papangelou(
 ) -> Floats:
     require_pattern(pattern)
     operator = kernel.on(pattern.window, tol)
-    points = locations(points, operator.dim)
+    points = locations_in(pattern.window, points)
     flat = points.reshape(-1, operator.dim)
-    if len(strays := flat[~pattern.window.contains(flat)]):
-        raise InputError(
-            f"points must lie in the pattern's window {pattern.window!r}; got "
-            f"{tuple(strays[0].tolist())}. Keep points[window.contains(points)]."
-        )
     weight, n = Weight(operator.sign, operator.alpha), len(pattern.points)
     weight.require_size(n, max_size)
     if weight.excludes(pattern.points) or (n and not operator.intensity):

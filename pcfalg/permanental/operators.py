@@ -20,6 +20,7 @@ from pcfalg.correlations.band_limited import order_and_band
 from pcfalg.correlations.base import Correlation, correlation_at
 from pcfalg.errors import AccuracyError, InputError, ModelError
 from pcfalg.patterns.base import Window, require_dimension
+from pcfalg.patterns.box import require_box
 from pcfalg.patterns.floats import Floats
 from pcfalg.permanental.blocks import Block, ParityBlock
 from pcfalg.permanental.gaussian_sums import GaussianSum, gaussian_sum
@@ -60,6 +61,7 @@ class WeightedKernel:
         if tol < 1e-11:
             raise AccuracyError(f"tol must be at least 1e-11 in double precision; got {tol}.")
         require_dimension(window, self.dim, "the process")
+        require_box(window, "the law of the count, the likelihood and the conditional intensity")
         return _operator(self, tuple(window.sides), tol)
 
 

@@ -9,6 +9,7 @@ from pcfalg.patterns import PointPattern, Window
 from pcfalg.patterns.floats import Floats
 from pcfalg.permanental import likelihood, products
 from pcfalg.permanental.count_law import CountLaw, count_law
+from pcfalg.permanental.inverse_sampling import log_inverse_density
 from pcfalg.permanental.operators import WeightedKernel
 from pcfalg.permanental.weights import from_logarithm
 from pcfalg.processes.base import Process
@@ -215,7 +216,8 @@ class Determinantal(_Weighted):
 class Permanental(_Weighted):
     """The α-weighted permanental process: g = 1 + R²/α.
 
-    Formulas accept any α > 0. Where 2α is an integer it is a Cox process, and can be simulated.
+    Formulas accept any α > 0. It exists, and can be simulated, where 2α is an integer, which makes
+    it a Cox process, or where C (1 + C)⁻¹ is nowhere negative on the window.
 
     >>> pa.Permanental(100, correlations.Gaussian(0.1)).pcf()(0)
     np.float64(3.0)
@@ -231,3 +233,34 @@ class Permanental(_Weighted):
         dim: Scalar = 2,
     ) -> None:
         super().__init__(intensity, correlation, alpha, dim)
+
+    def inverse_density(
+        self,
+        pattern: PointPattern,
+        time: float | None = None,
+        *,
+        log: bool = False,
+        tol: float = 1e-4,
+        max_size: int | None = None,
+    ) -> float:
+        """The joint density of the first n points, where each unit of time brings a fresh pattern.
+
+        All come from one random intensity: Section 4.2 and (24) of McCullagh and Møller.
+
+        Parameters
+        ----------
+        pattern : PointPattern
+            The n ≥ 1 points, in a box. The density is on the n-th power of that box.
+        time : float, optional
+            That of the n-th point, for the joint density of both. By default it is integrated out.
+        log, tol, max_size
+            As for `density`.
+
+        Examples
+        --------
+        >>> process = pa.Permanental(3, correlations.Gaussian(0.2), alpha=2, dim=1)
+        >>> round(process.inverse_density(pa.PointPattern([0.4, 0.5], pa.Box(0, 1))), 3)
+        1.124
+        """
+        logarithm = log_inverse_density(self._kernel, pattern, time, tol, max_size)
+        return logarithm if log else from_logarithm(logarithm, "The density")
