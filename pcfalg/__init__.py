@@ -18,10 +18,12 @@ from pcfalg.processes.hawkes import Hawkes
 from pcfalg.processes.log_gaussian import LogGaussianCox
 from pcfalg.processes.multitype import Multitype
 from pcfalg.processes.reproduction import Cluster, Generation
+from pcfalg.processes.special import SpecialPermanental
+from pcfalg.processes.strauss import Strauss
 from pcfalg.processes.weighted import Determinantal, Permanental
 from pcfalg.reading.reader import read_points
 from pcfalg.records.scalars import k, r
-from pcfalg.simulation import envelope, simulate, validate
+from pcfalg.simulation import accrete, centres, couple, envelope, simulate, validate
 
 __all__ = [
     "AccuracyError",
@@ -48,11 +50,16 @@ __all__ = [
     "Poisson",
     "Polygon",
     "ShotNoiseGCox",
+    "SpecialPermanental",
     "Stationary",
+    "Strauss",
     "Superposition",
     "Thomas",
+    "accrete",
+    "centres",
     "correlations",
     "counts",
+    "couple",
     "delta",
     "envelope",
     "estimate",

@@ -23,10 +23,11 @@ from pcfalg.fitting.settings import Settings, number
 from pcfalg.fitting.solution import whole_symbols
 from pcfalg.fitting.symbol_tables import Intervals, Key, Row, as_markdown, as_text
 from pcfalg.patterns import PointPattern
+from pcfalg.patterns.arguments import Seed, whole_number
 from pcfalg.patterns.base import Settled
 from pcfalg.processes.base import Process
 from pcfalg.records.labels import Label, Type
-from pcfalg.simulation.replicates import Seed, Workers, replicate_count, run
+from pcfalg.simulation.replicates import Workers, run
 from pcfalg.simulation.sampler import Sampler
 from pcfalg.simulation.scene import Scene
 from pcfalg.simulation.trends import require_portable
@@ -139,7 +140,7 @@ class Fit(Settled):
         """
         if not 0 < (level := number(level, "level")) < 1:
             raise InputError(f"level must be between 0 and 1, such as 0.95; got {level:g}.")
-        n_sim, covariates = replicate_count(n_sim, 2), self._covariates()
+        n_sim, covariates = whole_number(n_sim, "n_sim", 2), self._covariates()
         require_portable(self.trend, workers)
         draws = [Sampler(self.model, Scene(x.window), self.trend) for x in replicates(self.pattern)]
         task = Refit(draws, self._family, self.settings, covariates)

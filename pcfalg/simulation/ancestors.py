@@ -12,9 +12,8 @@ from pcfalg import correlations, kernels
 from pcfalg.algebra.atoms import atom
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.correlations.base import correlation_at, frequencies, normalised, unit_integral
-from pcfalg.errors import ModelError
 from pcfalg.laws.draws import Values
-from pcfalg.patterns.floats import Floats
+from pcfalg.patterns.floats import Flags, Floats
 from pcfalg.processes.log_gaussian import LogGaussianCox
 from pcfalg.processes.weighted import Determinantal, Permanental
 from pcfalg.simulation.projection import sample_projection
@@ -63,10 +62,14 @@ class CorrelatedRoot:
 
     def share(self, r: Floats, floor: float) -> Floats:
         """|g - 1|, up to a factor, over `floor` plus the density of `lags`."""
-        return self._excess(self.correlation(r)) / (self.lags.density(DOUBLE, r, self.dim) + floor)
+        return self._excess(r) / (self.lags.density(DOUBLE, r, self.dim) + floor)
 
-    def _excess(self, correlation: Floats) -> Floats:
-        return correlation**2
+    def present(self, rng: Generator, n: int) -> Flags:
+        """Which of n typical roots are real, where `intensity` is only a bound."""
+        return np.ones(n, bool)
+
+    def _excess(self, r: Floats) -> Floats:
+        return self.correlation(r) ** 2
 
     def _margin(self, allowed: float) -> float:
         """A distance beyond which R² sums to at most `allowed` over a lattice of that spacing."""
@@ -79,7 +82,7 @@ class CorrelatedRoot:
             squares = self.correlation(r * steps + crest) ** 2
             return float((squares.max(axis=1, keepdims=True) * images).sum())
 
-        return _first(lambda r: total(r) <= allowed, scale / 64)
+        return first(lambda r: total(r) <= allowed, scale / 64)
 
     def on(self, region: Region) -> Draw:
         raise NotImplementedError
@@ -95,11 +98,6 @@ class PermanentalRoot(CorrelatedRoot):
     def __init__(self, process: Permanental, values: Values, scene: Scene) -> None:
         super().__init__(process, values, scene)
         self.alpha = float(evaluate(process.alpha, values))
-        if not math.isclose(2 * self.alpha, round(2 * self.alpha)):
-            raise ModelError(
-                "alpha must be a multiple of 1/2 for a permanental process to be simulated; got "
-                f"{self.alpha:g}. Only then is it a Cox process. Its formulas accept any alpha."
-            )
 
     def on(self, region: Region) -> Draw:
         fields, tol = round(2 * self.alpha), self.scene.tol
@@ -151,7 +149,7 @@ class DeterminantalRoot(CorrelatedRoot):
             return intensity * self.spectrum(k)
 
         spacing = 2 * np.pi / sides
-        cutoff = _first(lambda k: chance(np.array([k]))[0] <= self.scene.tol, spacing.min())
+        cutoff = first(lambda k: chance(np.array([k]))[0] <= self.scene.tol, spacing.min())
         limits = np.floor(cutoff / spacing).astype(int) + self._oscillates
         self.scene.hold(np.prod(2.0 * limits + 1), "Fourier modes", "use a larger tol")
         lattice = np.indices(2 * limits + 1).reshape(self.dim, -1).T - limits
@@ -183,11 +181,11 @@ class DeterminantalRoot(CorrelatedRoot):
             values = self.correlation(period * np.exp(logs))
             return float(2 * dim * values[0] + values @ shells)
 
-        margin = _first(lambda r: self.correlation([r])[0] ** 2 <= tol / 4, scale)
-        return np.maximum(sides + margin, _first(lambda period: images(period) <= tol, scale))
+        margin = first(lambda r: self.correlation([r])[0] ** 2 <= tol / 4, scale)
+        return np.maximum(sides + margin, first(lambda period: images(period) <= tol, scale))
 
 
-def _first(holds: Callable[[float], bool], start: float) -> float:
+def first(holds: Callable[[float], bool], start: float) -> float:
     """To within 5%, the least value from `start` on at which a monotone test holds."""
     for factor in (2, 1.05):
         while not holds(start * factor):

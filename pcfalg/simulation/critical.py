@@ -45,7 +45,7 @@ def burn_in(
     error = variance / intensity * _peak_density(step, steps, scene) * steps / decay
     n = steps * math.exp(np.clip(math.log(error / scene.tol) / decay, 0, 100))
     scene.spend(
-        intensity * scene.window.volume * n * (1 + variance * n / 4),
+        intensity * scene.view.volume * n * (1 + variance * n / 4),
         f"allow a larger tol: the critical chain takes {n:.3g} generations to come within "
         f"tol={scene.tol:g} of its PCF. {_EXACT}",
     )

@@ -17,7 +17,9 @@ from pcfalg.errors import InputError
 from pcfalg.estimators.estimate import checked_distances, require_pair
 from pcfalg.estimators.pooling import Survey, replicates
 from pcfalg.estimators.trends import Covariates, TooFewPoints, Trend
+from pcfalg.models import at_most
 from pcfalg.patterns import PointPattern
+from pcfalg.patterns.arguments import Seed, whole_number
 from pcfalg.patterns.base import time_unit
 from pcfalg.patterns.cautions import silence, warn
 from pcfalg.patterns.floats import Floats
@@ -25,7 +27,7 @@ from pcfalg.patterns.geometry import usual_reach
 from pcfalg.patterns.pattern import quiet_pattern, types_of
 from pcfalg.processes.base import Process
 from pcfalg.records.labels import Label, known
-from pcfalg.simulation.replicates import Seed, Workers, replicate_count, run
+from pcfalg.simulation.replicates import Workers, run
 from pcfalg.simulation.sampler import Sampler, scattered
 from pcfalg.simulation.scene import MAX_POINTS, TOL, Scene
 from pcfalg.simulation.statistics import NEAREST, Statistic, require_summary
@@ -164,7 +166,7 @@ def envelope(
     True
     """
     require_summary(summary, correction=correction, bandwidth=bandwidth, between=between)
-    patterns, n_sim, trend = replicates(pattern), replicate_count(n_sim, 19), None
+    patterns, n_sim, trend = replicates(pattern), whole_number(n_sim, "n_sim", 19), None
     windows = [x.window for x in patterns]
     if isinstance(process, Fitted):
         trend, process = process.trend, process.model
@@ -182,7 +184,7 @@ def envelope(
     if r is None:
         intensity = survey.intensity
         if process and not trend and between is None:
-            intensity = float(evaluate(process.intensity))
+            intensity = float(evaluate(at_most(process.intensity)))
         reach = min(usual_reach(x, intensity, 2 if summary in NEAREST else 100) for x in windows)
         r = np.linspace(0, reach, _DISTANCES + 1)[1:]
     narrowest = min((x for x in patterns if len(x) > 1), key=lambda x: x.window.sides.min())

@@ -48,8 +48,8 @@ class LogGaussianRoot(CorrelatedRoot):
         super().__init__(process, values, scene)
         self.variance = float(evaluate(process.variance, values))
 
-    def _excess(self, correlation: Floats) -> Floats:
-        return abs(np.exp(self.variance * (correlation - 1)) - math.exp(-self.variance))
+    def _excess(self, r: Floats) -> Floats:
+        return abs(np.exp(self.variance * (self.correlation(r) - 1)) - math.exp(-self.variance))
 
     def on(self, region: Region) -> Draw:
         room = self.scene.max_points

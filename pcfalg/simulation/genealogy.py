@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, singledispatch
+from functools import cached_property, lru_cache, reduce, singledispatch
 
 import numpy as np
 import sympy as sp
@@ -29,9 +29,10 @@ from pcfalg.processes.hawkes import Hawkes
 from pcfalg.processes.log_gaussian import LogGaussianCox
 from pcfalg.processes.multitype import Multitype
 from pcfalg.processes.reproduction import Cluster, Heredity, heredity
+from pcfalg.processes.strauss import Strauss
 from pcfalg.processes.weighted import Determinantal, Permanental
 from pcfalg.records.labels import Type
-from pcfalg.records.node import fields, shorthand_for
+from pcfalg.records.node import descendants, fields, shorthand_for
 from pcfalg.simulation.ancestors import (
     CorrelatedRoot,
     DeterminantalRoot,
@@ -39,15 +40,25 @@ from pcfalg.simulation.ancestors import (
     PoissonRoot,
 )
 from pcfalg.simulation.branching import Branching, Labelling
+from pcfalg.simulation.coalescence import StraussRoot
 from pcfalg.simulation.critical import burn_in
 from pcfalg.simulation.fields import LogGaussianRoot
 from pcfalg.simulation.lineage import Lineage
+from pcfalg.simulation.loops import LoopRoot
 from pcfalg.simulation.offspring import Cloud, Reproduction, ShotNoise
 from pcfalg.simulation.scene import Scene
 from pcfalg.simulation.stages import Cascade, Chain, Inflow
 from pcfalg.tape.tape import evaluate
 
 _CHILDLESS = Cluster(0, kernels.Gaussian(1))
+_tilted = lru_cache(maxsize=64)(Lottery)
+
+
+def numbered(*processes: Process) -> dict[Type, int]:
+    """0 for no type, then the types of the first process, then those of any ingredient."""
+    parts = (x for process in processes for x in descendants(process) if isinstance(x, Process))
+    names = [None, *processes[0].types, *(name for x in parts for name in x.types)]
+    return {name: i for i, name in enumerate(dict.fromkeys(names))}
 
 
 @dataclass(frozen=True)
@@ -101,12 +112,38 @@ class MixedLineage:
         self._copies = math.prod(map(len, self._ages))
         fate.scene.spend(1e4 * self._copies, "use a larger tol")
 
-    def sample(self, rng: Generator) -> Iterator[Cloud]:
+    def sample(self, rng: Generator, without: tuple[int, ...] | None = None) -> Iterator[Cloud]:
         values = self._lottery.draw(rng, self._copies, self._fate.values)
         columns = [np.broadcast_to(column, self._copies).tolist() for column in values.values()]
         for ages, *row in zip(itertools.product(*self._ages), *columns, strict=True):
-            for lineage in self._lineages(ages, tuple(zip(values, row, strict=True))):
-                yield from lineage.sample(rng)
+            if ages != without:
+                for lineage in self._lineages(ages, tuple(zip(values, row, strict=True))):
+                    yield from lineage.sample(rng)
+
+    @property
+    def expected(self) -> float:
+        return sum(self._shares.values())
+
+    def size_biased(self, rng: Generator) -> tuple[list["Lineage | MixedLineage"], Iterator[Cloud]]:
+        """The lineages at the symbols that a typical point sees, and the points of the others."""
+        chances = np.array(list(self._shares.values())) / self.expected
+        ages, name = list(self._shares)[rng.choice(len(chances), p=chances)]
+        lottery = _tilted(self._process.laws, intensities(self._process.process)[name])
+        values = lottery.draw(rng, 1, self._fate.values)
+        given = tuple((symbol, float(np.squeeze(x))) for symbol, x in values.items())
+        return self._lineages(ages, given), self.sample(rng, without=ages)
+
+    @cached_property
+    def _shares(self) -> dict[tuple[tuple[int, ...], Type], float]:
+        """The mean number of points that descend from each type in each draw of the symbols."""
+        fate, shares = self._fate, {}
+        rho = {name: fate.number(x) for name, x in intensities(self._process).items()}
+        for ages in itertools.product(*self._ages):
+            gains = (stage.cohort(age).gain for stage, age in zip(fate.stages, ages, strict=True))
+            heirs = reduce(np.matmul, gains, np.eye(len(fate.numbers))).sum(axis=1)
+            for name, x in rho.items():
+                shares[ages, name] = x * heirs[fate.numbers[name]] * fate.scene.view.volume
+        return shares
 
     def _given(
         self, ages: tuple[int, ...], values: tuple[tuple[sp.Symbol, float], ...]
@@ -142,7 +179,9 @@ def _determinantal(process: Determinantal, fate: Fate) -> Lineages:
 
 @lineages.register
 def _permanental(process: Permanental, fate: Fate) -> Lineages:
-    yield fate.lineage(PermanentalRoot(process, fate.values, fate.scene))
+    fields = 2 * fate.number(process.alpha)
+    kind = PermanentalRoot if math.isclose(fields, round(fields)) else LoopRoot
+    yield fate.lineage(kind(process, fate.values, fate.scene))
 
 
 @lineages.register
@@ -151,6 +190,14 @@ def _log_gaussian(process: LogGaussianCox, fate: Fate) -> Lineages:
         yield fate.lineage(LogGaussianRoot(process, fate.values, fate.scene))
     else:
         yield fate.lineage(PoissonRoot(fate.number(process.intensity)))
+
+
+@lineages.register
+def _strauss(process: Strauss, fate: Fate) -> Lineages:
+    if fate.number(process.beta * (1 - process.gamma) * process.radius):
+        yield fate.lineage(StraussRoot(process, fate.values, fate.scene))
+    else:
+        yield fate.lineage(PoissonRoot(fate.number(process.beta)))
 
 
 @lineages.register

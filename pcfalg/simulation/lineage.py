@@ -106,17 +106,33 @@ class Lineage:
         patterns = [nursery.draw(rng) for _ in range(copies)]
         return Cloud(np.concatenate(patterns), np.arange(copies).repeat([len(x) for x in patterns]))
 
+    def relatives(self, rng: Generator, place: Floats) -> Iterator[Cloud]:
+        """The rest of the family of a typical point at this place."""
+        if self.stages:
+            trails = self._trace(rng, place[None].copy())
+            kin, draws = self._family_effort([trail.depths for trail in trails])
+            self.scene.hold(kin.max(), "points in one family", "use smaller clusters")
+            self.scene.spend(draws.sum())
+            yield self._relatives(rng, trails, np.ones(1, bool))
+
+    def _trace(self, rng: Generator, points: Floats) -> list[Trail]:
+        """Move typical points, in place, to their roots."""
+        n, trails = len(points), list[Trail]()
+        for stage, ends in reversed(list(zip(self.stages, self._types(rng, n), strict=True))):
+            tips = Cloud(points.copy(), np.arange(n), ends[1] if self._typed else None)
+            ancestry = Ancestry(*ends, stage.depths(rng, *ends))
+            trails.insert(0, Trail(tips, ancestry.depths, list(stage.climb(rng, points, ancestry))))
+        return trails
+
     def _immigrate(self, rng: Generator, n: int, region: Region | None) -> Iterator[Cloud]:
         """The families, proposed by n typical points, whose roots were not grown forwards."""
-        roots, trails = self.view.uniform(rng, n), list[Trail]()
-        for stage, ends in reversed(list(zip(self.stages, self._types(rng, n), strict=True))):
-            tips = Cloud(roots.copy(), np.arange(n), ends[1] if self._typed else None)
-            ancestry = Ancestry(*ends, stage.depths(rng, *ends))
-            trails.insert(0, Trail(tips, ancestry.depths, list(stage.climb(rng, roots, ancestry))))
+        trails = self._trace(rng, roots := self.view.uniform(rng, n))
         all_depths = [trail.depths for trail in trails]
         far = np.arange(n)
         if region is not None:
             far = np.flatnonzero(self._too_old(all_depths) | ~region.holds(roots))
+        if len(far) and isinstance(self.root, CorrelatedRoot):
+            far = far[self.root.present(rng, len(far))]
         kin, draws = self._family_effort([depths[far] for depths in all_depths])
         self.scene.hold(kin.max(initial=0), "points in one family", "use smaller clusters")
         self.scene.spend(draws.sum())
@@ -124,13 +140,17 @@ class Lineage:
             if len(batch):
                 yield self._families(rng, trails, np.bincount(batch, minlength=n) > 0)
 
-    def _families(self, rng: Generator, trails: list[Trail], chosen: Flags) -> Cloud:
+    def _relatives(self, rng: Generator, trails: list[Trail], chosen: Flags) -> Cloud:
         cloud = trails[0].tips.emptied()
         for stage, trail in zip(self.stages, trails, strict=True):
             tips = trail.tips.where(chosen)
             rungs = [rung.among(chosen) for rung in trail.rungs[: trail.depths[chosen].max()]]
             cloud = stage.relatives(rng, cloud, rungs, trail.depths, tips)
-        cloud = Cloud.join([tips, cloud.where(self.view.holds(cloud.points))])
+        return cloud.where(self.view.holds(cloud.points))
+
+    def _families(self, rng: Generator, trails: list[Trail], chosen: Flags) -> Cloud:
+        tips = self.stages[-1].dated(trails[-1].tips.where(chosen), trails[-1].depths)
+        cloud = Cloud.join([tips, self._relatives(rng, trails, chosen)])
         sizes = np.bincount(cloud.families)
         kept = sizes > 0
         kept[kept] = rng.random(len(tips.points)) * sizes[kept] < 1

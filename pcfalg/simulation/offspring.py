@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from numpy.random import Generator
 
-from pcfalg.algebra.atoms import atoms_in
+from pcfalg.algebra.atoms import Atom, atoms_in
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.counts.base import Count, draw_siblings, draw_sizes
 from pcfalg.expressions import Expression
@@ -88,6 +88,43 @@ class Link(NamedTuple):
         return Link(self.parents.where(chosen), self.stayed[chosen], select(self.values, chosen))
 
 
+class Dispersal:
+    """A kernel, of whose symbols the `marked` have a value for each displacement."""
+
+    def __init__(self, kernel: Density, marked: frozenset[sp.Symbol]) -> None:
+        self._kernel, self._symbols = kernel, sorted(kernel.free_symbols, key=sp.default_sort_key)
+        self._fixed = marked.isdisjoint(self._symbols)
+        self._twin: Density | None = None
+        # A profile is integrated numerically, so it takes one value of its symbols at a time.
+        self._one_by_one = any(
+            x.by_quadrature and x.free_symbols & marked for x in atoms_in(kernel)
+        )
+
+    def sample(self, rng: Generator, n: int, dim: int, values: Values) -> Floats:
+        if not self._one_by_one:
+            return self._at(values, dim).sample(rng, n, dim)
+        shifts = np.empty((n, dim))
+        for given, rows in groups(values, self._symbols, n):
+            shifts[rows] = _twin(self._kernel, given, dim).sample(rng, len(rows), dim)
+        return shifts
+
+    def density(self, lags: Floats, values: Values) -> Floats:
+        n, dim = lags.shape
+        if not self._one_by_one:
+            return _density(self._at(values, dim), lags)
+        found = np.empty(n)
+        for given, rows in groups(values, self._symbols, n):
+            found[rows] = _density(_twin(self._kernel, given, dim), lags[rows])
+        return found
+
+    def _at(self, values: Values, dim: int) -> Density:
+        if not self._fixed:
+            return instance(self._kernel, values).prepared(DOUBLE, dim, 1)
+        if self._twin is None:
+            self._twin = _twin(self._kernel, tuple((x, values[x]) for x in self._symbols), dim)
+        return self._twin
+
+
 class Reproduction:
     """For one pair of types: a point leaves its surviving offspring and, if retained, itself."""
 
@@ -97,15 +134,10 @@ class Reproduction:
         self._cluster, self._values = cluster, values
         self._survival, self.retention = min(survival, 1), retention
         self._marked = cluster.marks.symbols if cluster.marks else frozenset()
-        self._unmarked_kernels: dict[int, Density] = {}
+        self._dispersal = Dispersal(density(cluster.kernel), self._marked)
         self._plain, self._biased = _lotteries(cluster)
         self.fertility = survival * float(evaluate(brood(cluster).size, values))
         self.growth = self.fertility + retention
-        # A profile is integrated numerically, so it takes one value of its symbols at a time.
-        self._one_by_one = any(
-            part.by_quadrature and part.free_symbols & self._marked
-            for part in atoms_in(cluster.kernel)
-        )
 
     def heirs(self, rng: Generator, parents: Cloud, retainable: Flags | bool = True) -> Cloud:
         """What the parents leave behind, given that only the `retainable` may be retained."""
@@ -145,7 +177,7 @@ class Reproduction:
         if self._marked and self.retention:
             plain = self._plain.draw(rng, n, self._values)
             values = {**values, **{x: np.where(stayed, plain[x], values[x]) for x in self._marked}}
-        shifts = self._displacements(rng, n, dim, values)
+        shifts = self._dispersal.sample(rng, n, dim, values)
         shifts[stayed] = 0
         return Link(
             Cloud(children.points - shifts, children.families, None, children.clocks),
@@ -184,7 +216,7 @@ class Reproduction:
         if self._marked:
             values = select(values, np.arange(len(sizes)).repeat(sizes))
         n, dim = children.points.shape
-        children.points[...] += self._displacements(rng, n, dim, values)
+        children.points[...] += self._dispersal.sample(rng, n, dim, values)
         return children
 
     def _sizes(self, rng: Generator, n: int, values: Values) -> Indices:
@@ -201,21 +233,6 @@ class Reproduction:
     @cached_property
     def _unmarked_count(self) -> Count:
         return instance(self._cluster.count, self._values)
-
-    def _displacements(self, rng: Generator, n: int, dim: int, values: Values) -> Floats:
-        if dim in self._unmarked_kernels:
-            return self._unmarked_kernels[dim].sample(rng, n, dim)
-        kernel = density(self._cluster.kernel)
-        symbols = sorted(kernel.free_symbols, key=sp.default_sort_key)
-        if self._marked.isdisjoint(symbols):
-            self._unmarked_kernels[dim] = _twin(kernel, tuple((x, values[x]) for x in symbols), dim)
-            return self._unmarked_kernels[dim].sample(rng, n, dim)
-        if not self._one_by_one:
-            return instance(kernel, values).prepared(DOUBLE, dim, 1).sample(rng, n, dim)
-        shifts = np.empty((n, dim))
-        for given, rows in groups(values, symbols, n):
-            shifts[rows] = _twin(kernel, given, dim).sample(rng, len(rows), dim)
-        return shifts
 
 
 class ShotNoise(Reproduction):
@@ -243,6 +260,14 @@ class ShotNoise(Reproduction):
 
     def _sibling_counts(self, rng: Generator, n: int, values: Values) -> Indices:
         return rng.poisson(rng.gamma(1 - self._alpha, 1 / self._tau, n))
+
+
+def _density(twin: Density, lags: Floats) -> Floats:
+    if isinstance(twin, Atom):
+        return twin.density_at(DOUBLE, list(lags.T))
+    return np.sum(
+        [w * _density(x, lags) for w, x in zip(twin.weights, twin.members, strict=True)], 0
+    )
 
 
 @lru_cache(maxsize=64)

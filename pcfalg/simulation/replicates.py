@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
@@ -12,28 +12,13 @@ import numpy as np
 from numpy.random import Generator
 
 from pcfalg.errors import InputError
+from pcfalg.patterns.arguments import Seed, generator
 from pcfalg.patterns.progress import progress, without_progress
 
 Result = TypeVar("Result")
-Seed: TypeAlias = int | Sequence[int] | np.random.SeedSequence | Generator | None
 Workers: TypeAlias = int | Callable[..., Iterable[Any]]
 
 _BATCHES = 64
-
-
-def generator(rng: Seed) -> Generator:
-    try:
-        return np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"rng must be None, a seed of at least 0 or a numpy.random.Generator; got {rng!r}."
-        ) from None
-
-
-def replicate_count(n_sim: object, least: int) -> int:
-    if not isinstance(n_sim, int | np.integer) or n_sim < least:
-        raise InputError(f"n_sim must be a whole number of at least {least}; got {n_sim!r}.")
-    return int(n_sim)
 
 
 def run(

@@ -4,21 +4,24 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import ArrayLike
 
 from pcfalg import counts, kernels
-from pcfalg.errors import ModelError
+from pcfalg.errors import InputError, ModelError
+from pcfalg.models import at_most
 from pcfalg.patterns import PointPattern, Window
+from pcfalg.patterns.arguments import Seed, generator
 from pcfalg.patterns.base import require_dimension
 from pcfalg.patterns.geometry import spread
 from pcfalg.patterns.pattern import quiet_pattern
 from pcfalg.patterns.typology import Typology, typology
 from pcfalg.processes import base
 from pcfalg.processes.base import Process
-from pcfalg.records.labels import Type
+from pcfalg.processes.special import SpecialPermanental
 from pcfalg.records.node import conditions, descendants, names
-from pcfalg.simulation.genealogy import Fate, MixedLineage, lineages
+from pcfalg.simulation.genealogy import Fate, MixedLineage, lineages, numbered
 from pcfalg.simulation.lineage import Lineage
-from pcfalg.simulation.replicates import Seed, generator
+from pcfalg.simulation.palm import Palm
 from pcfalg.simulation.scene import MAX_POINTS, TOL, Scene
 from pcfalg.simulation.trends import Trends, thinnings
 from pcfalg.tape.tape import evaluate
@@ -38,6 +41,7 @@ def simulate(
     tol: float = TOL,
     max_points: float = MAX_POINTS,
     trend: Trends = None,
+    palm: ArrayLike | None = None,
 ) -> PointPattern:
     """One pattern of a stationary process, seen through a window.
 
@@ -60,6 +64,9 @@ def simulate(
     trend : Image or function of an (n, d) array, optional
         The intensity to which the process is thinned, such as `fit.trend`. It must nowhere exceed
         that of the process. With types it may be {type: trend}; the others are kept whole.
+    palm : array_like, optional
+        A place at which the process is known to have a point. The other points are drawn, from the
+        reduced Palm distribution, whose intensity is ρ g. It needs Poisson or mixed Poisson roots.
 
     Returns
     -------
@@ -72,19 +79,26 @@ def simulate(
     >>> 800 < len(pattern) < 1200
     True
     """
-    return Sampler(process, Scene(window, tol, max_points), trend)(generator(rng))
+    if isinstance(process, SpecialPermanental):
+        raise ModelError("A special permanental process has a box of its own: use its .simulate().")
+    return Sampler(process, Scene(window, tol, max_points), trend, palm)(generator(rng))
 
 
 class Sampler:
     """Draws patterns, and can be sent to a worker. The checks and the planning are done once."""
 
-    def __init__(self, process: Process, scene: Scene, trend: Trends = None) -> None:
+    def __init__(
+        self, process: Process, scene: Scene, trend: Trends = None, palm: ArrayLike | None = None
+    ) -> None:
         self.process, self.scene, self._trend = base.process(process, "process"), scene, trend
-        self._lineages = _checked_lineages(process, scene)
+        parts, self._palm = _checked_lineages(process, scene), palm
+        self._lineages = parts if palm is None else [Palm.of(process, parts, palm, scene)]
         self._thinnings = thinnings(trend, process, scene)
+        if palm is not None and self._thinnings and process.types:
+            raise InputError("palm= cannot be combined with trend= for a process with types.")
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Sampler, (self.process, self.scene, self._trend)
+        return Sampler, (self.process, self.scene, self._trend, self._palm)
 
     def __call__(self, rng: Generator) -> PointPattern:
         window, labels = self.scene.window, self.process.types
@@ -118,13 +132,7 @@ def _checked_lineages(process: Process, scene: Scene) -> list[Lineage | MixedLin
             raise ModelError(f"{part!r} cannot be simulated: {reason}.")
     with np.errstate(over="ignore"):
         scene.hold(_intensity(process) * scene.view.volume, "points")
-    return list(lineages(process, Fate(scene, {}, numbers=_numbers(process))))
-
-
-def _numbers(process: Process) -> dict[Type, int]:
-    """0 for no type, then the types of the pattern, then those that only its ingredients have."""
-    inner = (name for x in descendants(process) if isinstance(x, Process) for name in x.types)
-    return {name: i for i, name in enumerate(dict.fromkeys([None, *process.types, *inner]))}
+    return list(lineages(process, Fate(scene, {}, numbers=numbered(process))))
 
 
 def require_numeric(process: Process, name: str, window: Window) -> None:
@@ -143,6 +151,6 @@ def require_numeric(process: Process, name: str, window: Window) -> None:
 
 def _intensity(process: Process) -> float:
     try:
-        return float(evaluate(process.intensity))
+        return float(evaluate(at_most(process.intensity)))
     except OverflowError:
         return np.inf

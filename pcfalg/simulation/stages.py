@@ -70,6 +70,10 @@ class Chain:
     def grow(self, rng: Generator, cloud: Cloud) -> Cloud:
         return self._descend(rng, iter([cloud.timed(np.full(len(cloud.points), int(self.n)))]))
 
+    def dated(self, tips: Cloud, depths: Indices) -> Cloud:
+        """Typical points with the clocks that the stage gives to its results, if it gives any."""
+        return tips
+
     def climb(self, rng: Generator, points: Floats, ancestry: Ancestry) -> Iterator[Rung]:
         """Move typical points, in place, to their ancestors. Yields each rung on the way up."""
         typed, depths, n = self.step.typed, ancestry.depths, len(points)

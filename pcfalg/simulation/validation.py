@@ -16,11 +16,12 @@ from pcfalg.errors import InputError, ModelError
 from pcfalg.estimators.pair_sums import pair_sums
 from pcfalg.models import intensities
 from pcfalg.patterns import Window
+from pcfalg.patterns.arguments import Seed, generator, whole_number
 from pcfalg.patterns.floats import Floats
 from pcfalg.patterns.geometry import usual_reach
 from pcfalg.processes.base import Process
 from pcfalg.records.labels import Type
-from pcfalg.simulation.replicates import Seed, Workers, generator, replicate_count, run
+from pcfalg.simulation.replicates import Workers, run
 from pcfalg.simulation.sampler import Sampler, require_numeric
 from pcfalg.simulation.scene import MAX_POINTS, TOL, Scene
 from pcfalg.simulation.verdict import Verdict
@@ -152,7 +153,7 @@ def validate(
     >>> pa.validate(thomas, square, against=pa.Thomas(25, 4, 0.05), rng=1)
     Validation(passed=False, p_value=0.0002, n_sim=199)
     """
-    n_sim, draw = replicate_count(n_sim, 19), Sampler(process, Scene(window, tol, max_points))
+    n_sim, draw = whole_number(n_sim, "n_sim", 19), Sampler(process, Scene(window, tol, max_points))
     model, rng = process if against is None else against, generator(rng)
     require_numeric(model, "against", window)
     if model.types and set(model.types) != set(process.types):

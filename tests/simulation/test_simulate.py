@@ -188,7 +188,10 @@ def test_a_slow_critical_chain_is_refused_rather_than_cut_short():
         (after(counts.Moments(2, 3)), r"Moments\(2, 3\) cannot be simulated"),
         (after(2, kernels.Symbolic("f")), "abstract kernel"),
         (after(2, start=pa.Stationary(10, NEAR)), "do not fix a law"),
-        (pa.Permanental(10, correlations.Gaussian(0.1), 0.7), "multiple of 1/2 .* got 0.7"),
+        (
+            pa.Permanental(10, correlations.Gaussian(0.1), 0.7),
+            "nowhere negative.* multiple of 1/2; got 0.7",
+        ),
         (100, "process must be a process"),
     ],
 )
