@@ -1,7 +1,12 @@
 """The samplers beside spatstat's."""
 
+import os
+import warnings
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
+
+import sympy as sp
 
 import pcfalg as pa
 from benchmarks.harness import Row, best_time, duel, peak_memory, spatstat_time, versus
@@ -31,6 +36,24 @@ def rows() -> Iterator[Row]:
     times = duel(partial(equilibria, 0.99), partial(equilibria, 0.5), (1, 1))
     what = "2,000 points of an equilibrium with β = 0.8 (1 - q): time at q = 0.99 over q = 0.5"
     yield Row(what, times[0] / times[1], at_most=3, detail=versus(times[0] / 5, times[1] / 5))
+    yield from centres()
+
+
+def centres() -> Iterator[Row]:
+    """With `max_sweeps=1` the number of sweeps is fixed."""
+    model = pa.Thomas(30, 10, 0.02)
+    patterns = [pa.simulate(model, pa.Box([0, 0], [side, side]), rng=1) for side in (8, 2)]
+    runs = [partial(pa.centres, model, x, n_sim=16, max_sweeps=1, rng=1) for x in patterns]
+    with warnings.catch_warnings(action="ignore"):
+        large, small = duel(*runs, (1, 1), rounds=2)
+    what = "Centres of 19,000 points over 1,200: time for each point"
+    ratio = large / small * len(patterns[1]) / len(patterns[0])
+    yield Row(what, ratio, at_most=2, detail=versus(large, small))
+    if folder := os.environ.get("PCFALG_DATA"):
+        redwood = pa.read_points(Path(folder, "redwood.csv"), pa.Box([0, -1], [1, 0]))
+        fit = pa.fit(pa.Thomas(*sp.symbols("kappa mu sigma", positive=True)), redwood)
+        seconds = best_time(partial(pa.centres, fit, rng=1), 2)
+        yield Row("1,000 draws of the centres of redwood, in seconds", seconds, at_most=10)
 
 
 def equilibria(q: float) -> None:
