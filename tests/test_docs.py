@@ -34,7 +34,16 @@ def test_the_readme_shows_what_its_examples_give(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", ["model.md", "evaluators.md", "kernels.md", "formulas.md", "types.md", "development.md"]
+    "name",
+    [
+        "model.md",
+        "evaluators.md",
+        "kernels.md",
+        "formulas.md",
+        "types.md",
+        "centres.md",
+        "development.md",
+    ],
 )
 def test_examples_run(name):
     assert "pa" in run(ROOT / "docs" / name)
