@@ -42,7 +42,7 @@ class Multi:
         if shape < 2:
             return _of_exponentials(Multi, shape, dim, x)
         with mp.workdps(mp.dps + 60):  # the series of the moments, which is for the spectrum only
-            x, half = min(x, 80), mpf(dim) / 2
+            x, half = min(x, mpf(80)), mpf(dim) / 2
             terms = (
                 (-x * x / 4) ** j * mp.gamma((half + j) / 2) / mp.gamma(half + j) / mp.factorial(j)
                 for j in range(600)
