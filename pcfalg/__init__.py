@@ -11,12 +11,14 @@ from pcfalg.expressions import delta, one
 from pcfalg.fitting import fit
 from pcfalg.patterns import Box, Image, Mask, PointPattern, Polygon
 from pcfalg.permanental import permanent
-from pcfalg.processes.base import Poisson, Stationary, Superposition
-from pcfalg.processes.chain import Equilibrium, Iterated, MaternCluster, Thomas
+from pcfalg.processes.chain import Iterated
 from pcfalg.processes.cox import Mixed, ShotNoiseGCox
+from pcfalg.processes.equilibrium import Equilibrium
 from pcfalg.processes.hawkes import Hawkes
 from pcfalg.processes.log_gaussian import LogGaussianCox
 from pcfalg.processes.multitype import Multitype
+from pcfalg.processes.neyman_scott import MaternCluster, Thomas
+from pcfalg.processes.plain import Poisson, Stationary, Superposition
 from pcfalg.processes.reproduction import Cluster, Generation
 from pcfalg.processes.special import SpecialPermanental
 from pcfalg.processes.strauss import Strauss

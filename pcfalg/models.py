@@ -1,26 +1,22 @@
 """All that a summary knows of a process: ρ, Γ = ρ²(g - 1), and for J its clusters."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, NoReturn, TypeAlias, cast
+from typing import NoReturn, TypeAlias, cast
 
 import sympy as sp
 
-from pcfalg.algebra.expectation import expectation
 from pcfalg.algebra.intensities import Row
 from pcfalg.algebra.matrices import Key, Matrix
 from pcfalg.algebra.ring import Measure, combine, zero
-from pcfalg.counts import Fixed
-from pcfalg.counts.base import Count
 from pcfalg.errors import ModelError, NoClosedForm
-from pcfalg.kernels.mixture import Density
-from pcfalg.laws.marks import Marks
 from pcfalg.records.conditions import Condition
 from pcfalg.records.graph import postorder
 from pcfalg.records.labels import Label, Type
-from pcfalg.records.node import Node, names
+from pcfalg.records.node import Node
 from pcfalg.records.scalars import LONGEST, is_small
+from pcfalg.sources import Omission, Sources
 from pcfalg.tape.tape import Computed
 
 GROWTH = "m gamma G"
@@ -60,68 +56,6 @@ def is_markov(intensity: sp.Expr) -> bool:
 def require_formulas(model: "Model") -> None:
     if is_markov(model.intensity):
         Intractable(0).operands()
-
-
-class Source(NamedTuple):
-    """Clusters on Poisson or `markov` centres, or without a kernel the centres themselves.
-
-    The intensity is that of the points, given the marks, after each was kept with `survival`.
-    """
-
-    intensity: sp.Expr
-    kernel: Density | None = None
-    sizes: Count = Fixed(1)
-    marks: Marks | None = None
-    survival: sp.Expr = sp.S.One
-    markov: "Model | None" = None
-
-    def thinned(self, p: sp.Expr) -> "Source":
-        return self._replace(intensity=self.intensity * p, survival=self.survival * p)
-
-
-class MixedSources(NamedTuple):
-    """Sources that are independent only given some random symbols."""
-
-    laws: Marks
-    sources: "Sources"
-
-    def thinned(self, p: sp.Expr) -> "MixedSources":
-        return self._replace(sources=mapped(self.sources, lambda x: x.thinned(p), p))
-
-
-Sources: TypeAlias = Sequence[Source | MixedSources]
-
-
-def leaves(sources: Sources) -> Iterator[Source]:
-    for source in sources:
-        yield from [source] if isinstance(source, Source) else leaves(source.sources)
-
-
-def mapped(sources: Sources, change: Callable[[Source], Source], *new: sp.Expr | Node) -> Sources:
-    """Each leaf changed in a way that brings in the symbols of `new`."""
-    symbols = frozenset().union(*(x.free_symbols for x in new))
-    for source in sources:
-        if isinstance(source, MixedSources) and (clash := source.laws.symbols & symbols):
-            raise ModelError(
-                f"{names(clash)} is random in pa.Mixed; use another symbol outside it."
-            )
-    return [
-        change(x) if isinstance(x, Source) else x._replace(sources=mapped(x.sources, change, *new))
-        for x in sources
-    ]
-
-
-class Omission(NamedTuple):
-    """The clusters that a simulation leaves out: by their mean size, or by their marks."""
-
-    smallest: sp.Expr = sp.S.Zero
-    condition: sp.Basic = sp.false
-
-    def kept(self, size: sp.Expr, offspring: Measure, marks: Marks | None) -> Measure:
-        """The mean of the measure of one cluster's offspring, if it is not left out."""
-        omitted = self.condition | (size <= self.smallest if self.smallest else sp.false)
-        offspring *= sp.Piecewise((0, omitted), (1, True))
-        return expectation(offspring, marks, []) if marks else offspring
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from pcfalg.evaluation.quantities import Quantity
 from pcfalg.evaluation.routes import Route
 from pcfalg.evaluation.voids import VoidRoute
 from pcfalg.inversion.base import Estimate, Function
-from pcfalg.models import MixedSources, Sources, clusters, leaves, mapped
+from pcfalg.models import clusters
+from pcfalg.sources import MixedSources, Sources, leaves, mapped
 from pcfalg.tape.tape import Tape
 
 

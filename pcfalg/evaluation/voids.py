@@ -27,8 +27,8 @@ from pcfalg.kernels import Gaussian
 from pcfalg.kernels.mixture import Density
 from pcfalg.laws.base import Finite, Law
 from pcfalg.laws.quadrature import LawRule
-from pcfalg.models import Source, Sources
 from pcfalg.records.node import twin
+from pcfalg.sources import Source, Sources
 from pcfalg.tape.tape import Scalars, Tape, function_of
 
 

@@ -14,7 +14,7 @@ from pcfalg.algebra.ring import Combination, one
 from pcfalg.laws.base import Finite, Law
 from pcfalg.laws.distribution import Distribution
 from pcfalg.laws.marks import Marks
-from pcfalg.processes.chain import Equilibrium
+from pcfalg.processes.equilibrium import Equilibrium
 from pcfalg.processes.hawkes import Hawkes
 from pcfalg.processes.log_gaussian import LogGaussianCox
 from pcfalg.processes.reproduction import Cluster, Generation

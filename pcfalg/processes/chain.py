@@ -1,4 +1,4 @@
-"""The iterated cluster processes of Møller and Christoffersen, and their limit."""
+"""The iterated cluster processes of Møller and Christoffersen."""
 
 import itertools
 import math
@@ -7,40 +7,23 @@ from dataclasses import replace
 
 import sympy as sp
 
-from pcfalg import kernels
-from pcfalg.algebra.atoms import atoms_in
-from pcfalg.algebra.forms import Sealed
-from pcfalg.algebra.intensities import Row, balance
-from pcfalg.algebra.matrices import Matrix, as_row
+from pcfalg.algebra.intensities import Row
+from pcfalg.algebra.matrices import Matrix
 from pcfalg.algebra.ring import Measure
-from pcfalg.algebra.transform import dimension
 from pcfalg.errors import LimitError, ModelError
 from pcfalg.kernels.mixture import density
-from pcfalg.models import (
-    GROWTH,
-    PLAIN,
-    Moments,
-    Omission,
-    Source,
-    Sources,
-    Style,
-    at_most,
-    clusters,
-    leaves,
-    mapped,
-    offspring,
-)
-from pcfalg.patterns.cautions import warn
-from pcfalg.processes.base import Poisson, Process, common_dimension, process
+from pcfalg.models import GROWTH, PLAIN, Moments, Style, at_most, clusters, offspring
+from pcfalg.processes.base import Process, common_dimension, process
 from pcfalg.processes.parts import Chain, Parts
 from pcfalg.processes.reproduction import Cluster, Generation, heredity, types_of, without_types
 from pcfalg.processes.steps import Run, Step
-from pcfalg.records.conditions import Condition, as_whole, nonnegative, positive, whole
-from pcfalg.records.labels import Lookup, Type
+from pcfalg.records.conditions import as_whole, whole
+from pcfalg.records.labels import Type
 from pcfalg.records.scalars import Scalar, scalar
+from pcfalg.sources import Omission, Source, Sources, leaves, mapped
 
 
-def _generation(value: object) -> Generation:
+def checked_generation(value: object) -> Generation:
     if not isinstance(value, Generation):
         raise ModelError(f"A generation must be a pa.Generation(cluster, ...); got {value!r}.")
     return value
@@ -57,11 +40,11 @@ def _check_size(growth: sp.Expr, n: sp.Expr) -> None:
 _NO_NOISE = Moments({}, Matrix())
 
 
-def _noise(generation: Generation, style: Style) -> Moments:
+def noise_of(generation: Generation, style: Style) -> Moments:
     return style.of(generation.noise) if generation.noise else _NO_NOISE
 
 
-def _suggest(generation: Generation, step: Step, style: Style, age: sp.Expr | None) -> None:
+def suggest_names(generation: Generation, step: Step, style: Style, age: sp.Expr | None) -> None:
     if isinstance(generation.cluster, Cluster) and len(step.types) == 1 and step.growth:
         (growth,), rules = step.growth.values(), heredity(generation, step.types)
         style.suggest(growth - rules.retention[step.types[0]], "B b", age)
@@ -99,7 +82,7 @@ class Iterated(Chain):
         self, initial: Process, generations: Generation | Iterable[Generation], n: Scalar = None
     ) -> None:
         if isinstance(generations, Iterable):
-            generations = tuple(map(_generation, generations))
+            generations = tuple(map(checked_generation, generations))
             if n is not None:
                 raise ModelError("n repeats one Generation; for a list, write generations * n.")
         n = None if n is None else as_whole(scalar(n, "n"))
@@ -122,10 +105,10 @@ class Iterated(Chain):
         history, age = [], sp.S.Zero
         rho: Row = dict.fromkeys(self._types, sp.S.Zero) | {**style.of(self.initial).intensities}
         for generation, repeats in runs(self):
-            step, noise = self._steps[generation], _noise(generation, style)
+            step, noise = self._steps[generation], noise_of(generation, style)
             for rate in step.growth.values():
                 _check_size(rate, repeats)
-            _suggest(generation, step, style, age + 1 if len(self._steps) > 1 else None)
+            suggest_names(generation, step, style, age + 1 if len(self._steps) > 1 else None)
             inflow = step.in_full(noise.intensities)
             for growth, fed, n in style.recurrence(rho, step.growth, inflow, repeats):
                 start = style.intensities(rho, age, shared=True)
@@ -189,199 +172,7 @@ class Iterated(Chain):
 def runs(chain: Iterated) -> Iterator[tuple[Generation, sp.Expr]]:
     """Each generation, and how many times in a row it occurs."""
     if not isinstance(chain.generations, tuple):
-        yield _generation(chain.generations), sp.S.One if chain.n is None else chain.n
+        yield checked_generation(chain.generations), sp.S.One if chain.n is None else chain.n
         return
     for generation, run in itertools.groupby(chain.generations):
         yield generation, sp.Integer(len(list(run)))
-
-
-class Equilibrium(Chain):
-    """The limit of the chain: (23), (25) and (26) of Møller and Christoffersen.
-
-    ρ = ρ_Z / (1 - βp - q) and Γ = (ρ S + Γ_Z) * Σ (A * Ã)**i.
-
-    Parameters
-    ----------
-    generation : Generation
-        It needs noise and βp + q < 1, unless `intensity` is given.
-    intensity : scalar, optional
-        For the critical case, βp + q = 1 without noise, in which any intensity is preserved.
-    dim : scalar, optional
-        For the critical case, which has a limit only in more dimensions than the kernel's tail
-        index: 2 for a finite variance, 1 for the Cauchy kernel. The default is 2.
-
-    Examples
-    --------
-    >>> step = pa.Generation(pa.Cluster(0.8, kernels.Gaussian(0.1)), noise=pa.Poisson(20))
-    >>> pa.Equilibrium(step).pcf()(0.1).round(6)
-    np.float64(1.067206)
-    """
-
-    generation: Generation
-    _intensity: sp.Expr | None
-    _step: Step
-
-    def __init__(
-        self, generation: Generation, *, intensity: Scalar = None, dim: Scalar = None
-    ) -> None:
-        noise = _generation(generation).noise
-        intensity = None if intensity is None else scalar(intensity, "intensity")
-        dim = None if dim is None else dimension(dim)
-        self._init(generation=generation, intensity=intensity, dim=dim)
-        if noise and dim is not None and dim != noise.dim:
-            raise ModelError(f"dim must be that of the noise, {noise.dim}; got {dim}.")
-        dim = noise.dim if noise else sp.Integer(2) if dim is None else dim
-        types = types_of([noise], [generation.cluster]) if noise else [None]
-        typed = isinstance(generation.cluster, Lookup) or types != [None]
-        if typed and (not noise or intensity is not None):
-            raise ModelError("An equilibrium with types needs noise with types, and no intensity=.")
-        step, inflow = Step(heredity(generation, types)), noise.intensity if noise else sp.S.Zero
-        self._require(
-            *(
-                _subcritical(step, inflow)
-                if intensity is None
-                else _critical(step, inflow, intensity, dim)
-            )
-        )
-        self._set(_intensity=intensity, _step=step)
-        self._define(dim, self._theorem(PLAIN))
-
-    def _theorem(self, style: Style) -> Moments:
-        rho, pairs, noise = self._sources(style)
-        return Moments(rho, self._step.accumulated(pairs + noise, self._intensity is not None))
-
-    def _sources(self, style: Style) -> tuple[Row, Matrix | Sealed, Matrix]:
-        """The intensities that a step keeps, and the pairs that it adds: ρ S and Γ_Z."""
-        step, noise = self._step, _noise(self.generation, style)
-        _suggest(self.generation, step, style, None)
-        critical = self._intensity is not None
-        rho: Row = (
-            {None: self._intensity}
-            if critical
-            else balance(step.growth, step.in_full(noise.intensities))
-        )
-        rho = style.intensities(rho, shared=True)
-        return rho, step.pairs(rho, step.operator), noise.covariances
-
-    def parts(self) -> Parts:
-        """g - 1 as the parts (11)-(14) of `Iterated.parts`. The first is 0 in the limit.
-
-        >>> step = pa.Generation(pa.Cluster(0.8, kernels.Gaussian(0.1)), noise=pa.Poisson(20))
-        >>> [part.equation for part in pa.Equilibrium(step).parts()]
-        [11, 12, 13, 14]
-        """
-        return Parts(self)
-
-    def _parts(self, style: Style) -> tuple[Row, list[Matrix]]:
-        (rho, pairs, noise), heirs = self._sources(style), self._step.heirs
-        sources = pairs, heirs.adjoint() @ noise @ heirs
-        related, earlier = (self._step.accumulated(x, self._intensity is not None) for x in sources)
-        return rho, [Matrix(), related, earlier, noise]
-
-    def coupling_time_bound(self, volume: Scalar) -> sp.Expr:
-        """Lemma 4.1: the mean number of heirs that today's points will ever have in a window.
-
-        The lemma gives it as a bound on the mean time of the last of them. That fails in a window
-        of a few points, and a warning then gives a bound that holds. `pa.couple` draws the time.
-
-        >>> step = pa.Generation(pa.Cluster(sp.S(4) / 5, kernels.Gaussian(1)), noise=pa.Poisson(20))
-        >>> pa.Equilibrium(step).coupling_time_bound(volume=1)
-        400
-        """
-        volume, growth = scalar(volume, "volume"), self._step.growth
-        for rule in nonnegative("volume", volume):
-            rule.settle()
-        if self._intensity is not None:
-            raise ModelError("Lemma 4.1 needs βp + q < 1; this equilibrium is critical.")
-        heirs = {b: x for (_, b), x in (as_row(PLAIN.of(self).intensities) @ growth).items()}
-        visits = volume * sp.Add(*balance(growth, self._step.in_full(heirs)).values())
-        if visits.is_Number and visits and not self.types:
-            _check_bound(float(visits), float(growth[None, None]))
-        return visits
-
-
-def _check_bound(visits: float, growth: float) -> None:
-    """P(T ≥ m) is at most 1, and at most the mean number of heirs from generation m on."""
-    sure = max(math.ceil(math.log(visits) / -math.log(growth)), 0)
-    if (bound := sure + visits * growth**sure / (1 - growth)) > visits:
-        warn(
-            f"In so small a window the mean time may exceed Lemma 4.1's value, {visits:.4g}. A "
-            f"bound that holds is {bound:.4g}."
-        )
-
-
-_GROWTH = "The growth per generation, mean count × survival + retention,"
-
-
-def _subcritical(step: Step, inflow: sp.Expr) -> list[Condition]:
-    advice = (
-        "At exactly 1 the chain is critical: leave out the noise, and give intensity= and dim=."
-    )
-    return [
-        *step.subcritical(
-            _GROWTH, advice if step.types == [None] else "Otherwise it has no limit."
-        ),
-        Condition(
-            "The intensity of the noise",
-            at_most(inflow),
-            ">",
-            advice="Without it the chain dies out.",
-        ),
-    ]
-
-
-def _critical(step: Step, inflow: sp.Expr, intensity: sp.Expr, dim: sp.Expr) -> list[Condition]:
-    advice = "intensity= is for the critical case; otherwise the noise sets the intensity."
-    rules = [
-        *positive("intensity", intensity),
-        Condition("The intensity of the noise", inflow, "==", 0, advice),
-        Condition(_GROWTH, sp.Add(*step.growth.values()), "==", 1, advice),
-    ]
-    tails = [kernel.tail_index(dim) for heirs in step.heirs.values() for kernel in atoms_in(heirs)]
-    if step.alike[None] and tails and None not in tails:
-        advice = "In fewer dimensions the PCF of this critical chain diverges: add noise."
-        rules.append(Condition("dim", dim, ">", sp.Min(*tails), advice))
-    return rules
-
-
-class _OneGeneration(Process):
-    def _cluster(self, kernel: type, size: str, **fields: Scalar) -> None:
-        dim = dimension(fields.pop("dim"))
-        values = {name: scalar(value, name) for name, value in fields.items()}
-        self._init(**values, dim=dim)
-        self._require(*nonnegative("kappa", values["kappa"]), *nonnegative("mu", values["mu"]))
-        step = Generation(Cluster(values["mu"], kernel(values[size])))
-        self._define_as(Iterated(Poisson(values["kappa"], dim), step))
-
-    _model: Iterated
-
-    def parts(self) -> Parts:
-        """See `Iterated.parts`.
-
-        >>> pa.MaternCluster(25, 4, 1).parts()[1].expression
-        1/25 * Ball(1)**2
-        """
-        return self._model.parts()
-
-
-class Thomas(_OneGeneration):
-    """Poisson centres of intensity kappa, each with Poisson(mu) offspring in a Gaussian cloud.
-
-    >>> kappa, mu, sigma = sp.symbols("kappa mu sigma", positive=True)
-    >>> pa.Thomas(kappa, mu, sigma).pcf().closed_form()
-    1 + exp(-r**2/(4*sigma**2))/(4*pi*kappa*sigma**2)
-    """
-
-    def __init__(self, kappa: Scalar, mu: Scalar, sigma: Scalar, dim: Scalar = 2) -> None:
-        self._cluster(kernels.Gaussian, "sigma", kappa=kappa, mu=mu, sigma=sigma, dim=dim)
-
-
-class MaternCluster(_OneGeneration):
-    """Poisson centres of intensity kappa, each with Poisson(mu) offspring uniform in a ball.
-
-    >>> pa.MaternCluster(1, 4, radius=1).pcf()([0, 2]).round(6)
-    array([1.31831, 1.     ])
-    """
-
-    def __init__(self, kappa: Scalar, mu: Scalar, radius: Scalar, dim: Scalar = 2) -> None:
-        self._cluster(kernels.Ball, "radius", kappa=kappa, mu=mu, radius=radius, dim=dim)

@@ -16,16 +16,7 @@ from pcfalg.expressions import Expression
 from pcfalg.kernels.mixture import density
 from pcfalg.laws.marks import Given, Marks
 from pcfalg.laws.means import Mean
-from pcfalg.models import (
-    PLAIN,
-    MixedSources,
-    Moments,
-    Omission,
-    Source,
-    Sources,
-    clusters,
-    offspring,
-)
+from pcfalg.models import PLAIN, Moments, clusters, offspring
 from pcfalg.processes import base
 from pcfalg.processes.base import Process
 from pcfalg.processes.reproduction import random_symbols
@@ -33,6 +24,7 @@ from pcfalg.records.conditions import Condition, nonnegative, positive
 from pcfalg.records.labels import Label
 from pcfalg.records.scalars import Scalar, is_small, precision_of, scalar, symbols_of
 from pcfalg.records.tidying import tidy
+from pcfalg.sources import MixedSources, Omission, Source, Sources
 from pcfalg.tape.tape import finite
 
 

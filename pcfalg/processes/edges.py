@@ -11,11 +11,12 @@ from pcfalg import summaries
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.arithmetic.rules import double_exponential
 from pcfalg.errors import InputError, ModelError
-from pcfalg.models import Excess, Model, Omission, offspring
+from pcfalg.models import Excess, Model, offspring
 from pcfalg.patterns import geometry
 from pcfalg.patterns.base import Window, require_dimension
 from pcfalg.records.node import descendants, names
 from pcfalg.records.scalars import scalar
+from pcfalg.sources import Omission
 from pcfalg.tape.tape import evaluate
 
 _TOL = 1e-9

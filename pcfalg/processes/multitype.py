@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 
 from pcfalg.algebra.matrices import Matrix
-from pcfalg.models import PLAIN, Moments, Sources, Style, clusters
+from pcfalg.models import PLAIN, Moments, Style, clusters
 from pcfalg.processes.base import Process, common_dimension, process
 from pcfalg.records.labels import Label, Lookup, by_type
+from pcfalg.sources import Sources
 
 
 class Multitype(Process):

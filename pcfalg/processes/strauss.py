@@ -3,10 +3,11 @@
 import sympy as sp
 
 from pcfalg.algebra.transform import dimension
-from pcfalg.models import Intractable, Source, Sources
+from pcfalg.models import Intractable
 from pcfalg.processes.base import Process
 from pcfalg.records.conditions import Condition, nonnegative
 from pcfalg.records.scalars import Scalar, scalar
+from pcfalg.sources import Source, Sources
 
 
 class Strauss(Process):

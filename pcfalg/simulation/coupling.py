@@ -19,7 +19,7 @@ from pcfalg.patterns.floats import Indices
 from pcfalg.patterns.pattern import quiet_pattern
 from pcfalg.patterns.typology import Typology
 from pcfalg.processes.base import Process
-from pcfalg.processes.chain import Equilibrium
+from pcfalg.processes.equilibrium import Equilibrium
 from pcfalg.processes.reproduction import heredity
 from pcfalg.records.node import fields
 from pcfalg.simulation.branching import Rung

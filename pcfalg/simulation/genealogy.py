@@ -14,20 +14,14 @@ from pcfalg import kernels
 from pcfalg.errors import ModelError
 from pcfalg.laws.draws import Lottery, Values
 from pcfalg.models import intensities
-from pcfalg.processes.base import (
-    Component,
-    Labelled,
-    Poisson,
-    Process,
-    Superposition,
-    Thinned,
-    thinning,
-)
-from pcfalg.processes.chain import Equilibrium, Iterated, runs
+from pcfalg.processes.base import Component, Labelled, Process, Thinned, thinning
+from pcfalg.processes.chain import Iterated, runs
 from pcfalg.processes.cox import Mixed, ShotNoiseGCox
+from pcfalg.processes.equilibrium import Equilibrium
 from pcfalg.processes.hawkes import Hawkes
 from pcfalg.processes.log_gaussian import LogGaussianCox
 from pcfalg.processes.multitype import Multitype
+from pcfalg.processes.plain import Poisson, Superposition
 from pcfalg.processes.reproduction import Cluster, Heredity, heredity
 from pcfalg.processes.strauss import Strauss
 from pcfalg.processes.weighted import Determinantal, Permanental

@@ -17,6 +17,7 @@ from pcfalg.patterns.pattern import quiet_pattern
 from pcfalg.patterns.typology import Typology, typology
 from pcfalg.processes import base
 from pcfalg.processes.base import Process
+from pcfalg.processes.plain import Stationary
 from pcfalg.processes.special import SpecialPermanental
 from pcfalg.records.node import conditions, descendants, names
 from pcfalg.simulation.genealogy import Fate, MixedLineage, lineages, numbered
@@ -27,7 +28,7 @@ from pcfalg.simulation.trends import Trends, thinnings
 from pcfalg.tape.tape import evaluate
 
 _LAWLESS = {
-    base.Stationary: "an intensity and a PCF do not fix a law. Use a process such as pa.Thomas",
+    Stationary: "an intensity and a PCF do not fix a law. Use a process such as pa.Thomas",
     counts.Moments: "two moments do not fix a law. Use one such as counts.NegativeBinomial",
     kernels.Symbolic: "it is an abstract kernel. Replace it with .subs({f: kernels.Gaussian(1)})",
 }

@@ -11,12 +11,13 @@ from pcfalg.algebra.atoms import atoms_in
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import ModelError, NoClosedForm
 from pcfalg.laws.draws import Lottery, Values, select
-from pcfalg.models import Source, at_most, clusters
+from pcfalg.models import at_most, clusters
 from pcfalg.patterns.floats import Floats, Indices
 from pcfalg.processes.base import Process
 from pcfalg.processes.cox import GammaSizes
 from pcfalg.processes.strauss import Strauss
 from pcfalg.simulation.offspring import Dispersal
+from pcfalg.sources import Source
 from pcfalg.tape.tape import evaluate, instance
 
 

@@ -10,19 +10,11 @@ from pcfalg.evaluation import quantities
 from pcfalg.evaluation.j_function import J
 from pcfalg.formulas.closed import Derivation
 from pcfalg.formulas.spectra import transform
-from pcfalg.models import (
-    MixedSources,
-    Model,
-    Moments,
-    Source,
-    evened,
-    is_cross,
-    leaves,
-    over_square,
-)
+from pcfalg.models import Model, Moments, evened, is_cross, over_square
 from pcfalg.printing.convolutions import convolution_form
 from pcfalg.records import scalars
 from pcfalg.records.tidying import tidy
+from pcfalg.sources import MixedSources, Source, leaves
 from pcfalg.summaries.base import Directional, Summary
 from pcfalg.summaries.convolved import Convolved
 
