@@ -20,7 +20,7 @@ from pcfalg.algebra.ring import Measure, parts
 from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.arithmetic.rules import double_exponential
 from pcfalg.counts.base import any_hit, no_sibling
-from pcfalg.errors import NoClosedForm
+from pcfalg.errors import AccuracyError, NoClosedForm
 from pcfalg.evaluation.routes import Route
 from pcfalg.inversion.base import Estimate, Function, converge
 from pcfalg.kernels import Gaussian
@@ -69,7 +69,8 @@ class _Union:
         dim: int,
         mixed: bool,
     ) -> None:
-        self.laws = _Laws(laws, inputs)
+        self.laws = _Laws(laws, inputs, tails=True)
+        self.endless = not all(isinstance(law, Finite) for law in laws)
         self.parts = [
             _Clusters(x, self.laws.symbols, dim, mixed)
             if isinstance(x, Source)
@@ -86,16 +87,23 @@ class _Union:
         chances, rho, alone, hits = map(np.array, zip(*rows, strict=True))
         weights = chances[:, None] * xp.exp((least := hits.min(axis=0)) - hits)
         void = weights.sum(axis=0)
-        return chances @ rho, (weights * alone).sum(axis=0) / void, least - xp.log(void)
+        total = least - xp.log(void)
+        # The rules end where chances underflow, and a large void may be due to what lies beyond.
+        if self.endless and (weights[chances < 1e-60].sum(0) > 1e-13 * void)[total > 620].any():
+            raise AccuracyError(
+                f"J cannot be found at r = {float(request.r[total > 620].max()):g}: a ball that "
+                "large is empty with a chance below 1e-269. Ask for smaller distances."
+            )
+        return chances @ rho, (weights * alone).sum(axis=0) / void, total
 
 
 class _Laws:
     """Random symbols, which come after the inputs."""
 
-    def __init__(self, laws: Sequence[Law], inputs: Sequence[sp.Symbol]) -> None:
+    def __init__(self, laws: Sequence[Law], inputs: Sequence[sp.Symbol], tails: bool) -> None:
         self.symbols, self._rules = list(inputs), []
         for law in laws:
-            self._rules.append(_outcomes(law, tuple(self.symbols)))
+            self._rules.append(_outcomes(law, tuple(self.symbols), tails))
             self.symbols += law.symbols
 
     def outcomes(self, request: _Request, inputs: list[Real]) -> list[tuple[Real, list[Real]]]:
@@ -113,7 +121,7 @@ class _Laws:
 class _Clusters:
     def __init__(self, source: Source, inputs: Sequence[sp.Symbol], dim: int, mixed: bool) -> None:
         self.source, self.dim, self.mixed = source, dim, mixed
-        self.laws = _Laws(source.marks.laws if source.marks else (), inputs)
+        self.laws = _Laws(source.marks.laws if source.marks else (), inputs, tails=False)
         self.tape = Tape(self.laws.symbols)
         self.members = list(_members(source.kernel, dim)) if source.kernel else []
         if source.kernel:
@@ -204,7 +212,7 @@ def _out_of_reach(xp: Numeric, kernel: Atom, r: Real, dim: int) -> bool:
 
 
 def _outcomes(
-    law: Law, inputs: tuple[sp.Symbol, ...]
+    law: Law, inputs: tuple[sp.Symbol, ...], tails: bool
 ) -> Callable[[Numeric, list[Real], int], list[tuple[Real, list[Real]]]]:
     """A function that lists a law's probabilities and values."""
     if isinstance(law, Finite):
@@ -213,7 +221,9 @@ def _outcomes(
             (p(xp, *known), [x(xp, *known) for x in row]) for p, *row in table
         ]
     rule = LawRule(law, inputs)  # type: ignore[arg-type]
-    return lambda xp, known, m: [(p, [x]) for x, p in zip(*rule(xp, known, m)[:2], strict=True)]
+    return lambda xp, known, m: [
+        (p, [x]) for x, p in zip(*rule.ever_finer(xp, known, tails)(m, ())[:2], strict=True)
+    ]
 
 
 def _members(kernel: Density, dim: int) -> Sequence[tuple[sp.Expr, Measure]]:

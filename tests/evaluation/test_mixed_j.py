@@ -104,3 +104,14 @@ def test_the_mass_of_a_narrow_gaussian_in_a_wide_ball(dim):
     twin = instance(atom(kernels.Gaussian(1)))
     right = stats.ncx2.cdf(500**2, dim, c**2)
     assert twin.within(DOUBLE, c, 500.0, dim) == pytest.approx(right, abs=1e-12)
+
+
+def test_a_large_void_is_due_to_the_far_tail_of_a_narrow_law():
+    def J(law, r):
+        return pa.Mixed(pa.Poisson(theta), {theta: law}).J()(r)
+
+    assert J(stats.gamma(100), 2) == pytest.approx(1 / (1 + 4 * np.pi), abs=1e-9)
+    assert J(stats.poisson(200), 1) == pytest.approx(np.exp(-np.pi), abs=1e-9)
+    assert J(stats.uniform(500, 1000), 2) == pytest.approx(0.5 + 1 / (4000 * np.pi), abs=1e-9)
+    with pytest.raises(pa.AccuracyError, match="empty with a chance below"):
+        J(stats.gamma(1000), 1)

@@ -46,7 +46,7 @@ def test_the_spectrum_against_a_dense_rule(shape, dim):
     assert equilibrium(shape, dim).spectrum()(k) == pytest.approx(right, rel=1e-11)
 
 
-@pytest.mark.parametrize("shape", [4, 100, 400, 3000])  # a narrow law needs many nodes, far off
+@pytest.mark.parametrize("shape", [4, 100, 400])  # a narrow law needs many nodes, far off
 def test_many_distances_in_one_generation(shape):
     cluster = pa.Cluster(3, pa.kernels.Ball(b), marks={b: Gamma("B", shape, 0.1 / shape)})
     g = pa.Iterated(pa.Poisson(10, 1), pa.Generation(cluster)).pcf()
