@@ -129,8 +129,8 @@ def _summed(weights: dict[sp.Expr, sp.Expr], ranges: Ranges, glossary: Glossary)
     indices = [index for index, _, _ in ranges]
     terms = [_summand(weight, indices) * value for value, weight in weights.items()]
     outside, inside = factored_out(terms).as_independent(*indices, as_Add=False)
-    if inside == 1:
-        return outside * (outside != 0)
+    if outside == 0:
+        return outside
     long = [
         x for x in sp.Mul.make_args(inside) if not x.has(r) and x.has(sp.Add, Sum) and size(x) > 24
     ]
