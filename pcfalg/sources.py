@@ -11,6 +11,7 @@ from pcfalg.counts import Fixed
 from pcfalg.counts.base import Count
 from pcfalg.errors import ModelError
 from pcfalg.kernels.mixture import Density
+from pcfalg.laws.base import Finite
 from pcfalg.laws.marks import Marks
 from pcfalg.records.node import Node, names
 
@@ -73,5 +74,12 @@ class Omission(NamedTuple):
     def kept(self, size: sp.Expr, offspring: Measure, marks: Marks | None) -> Measure:
         """The mean of the measure of one cluster's offspring, if it is not left out."""
         omitted = self.condition | (size <= self.smallest if self.smallest else sp.false)
-        offspring *= sp.Piecewise((0, omitted), (1, True))
+        laws = [x for x in marks.laws if not isinstance(x, Finite)] if marks else []
+        for case in sp.Or.make_args(omitted):
+            if sum(not case.free_symbols.isdisjoint(x.symbols) for x in laws) > 1:
+                raise ModelError(
+                    f"Each condition for leaving a cluster out may hold one mark with an infinite "
+                    f"law; got {case}. Bound each mark by itself, as in omit=(z < 1) | (b > 0.1)."
+                )
+            offspring *= sp.Piecewise((0, case), (1, True))
         return expectation(offspring, marks, []) if marks else offspring

@@ -25,6 +25,7 @@ from pcfalg.errors import LimitError, NoClosedForm
 from pcfalg.evaluation.interpolation import interpolated
 from pcfalg.inversion.base import Estimate, OnShell, converge
 from pcfalg.laws.distribution import Distribution
+from pcfalg.laws.means import Mean
 from pcfalg.laws.quadrature import LawRule, average
 from pcfalg.records.node import twin
 from pcfalg.records.scalars import kinks
@@ -108,10 +109,16 @@ class RandomTerm:
         dim: int,
     ) -> None:
         self.rule, self.inner = LawRule(law, tape.inputs), Tape([*tape.inputs, law.symbol])
+        # A mean over another mark is found once, and not at each node.
+        means = [x for x in sp.Mul.make_args(coefficient) if isinstance(x, Mean)]
+        self.factor = tape.add(sp.Mul(*(x for x in means if law.symbol not in x.free_symbols)))
+        coefficient /= self.factor
         self.term, self.kernel = Term(coefficient, kernel, reading, self.inner, dim), kernel
         self.smooth = reading != "at" and kernel.even and smooths_out(law, kernel)
         breaks = (x for x in kinks(coefficient, law.symbol) if x.is_real is not False)
-        self.breaks = [function_of(x, tape.inputs) for x in breaks]
+        self.breaks = [
+            function_of(x, tape.inputs) for x in breaks if x.free_symbols <= {*tape.inputs}
+        ]
 
     def __call__(self, scalars: Scalars, goal: float, r: Array) -> Estimate:
         if self.smooth and scalars.xp is DOUBLE:
@@ -130,7 +137,7 @@ class RandomTerm:
             nodes, weights, _ = rule
             bound = Scalars(self.inner, [*inputs, nodes], xp)
             values = self.term.read(xp, twin(self.kernel, bound), r[wanted][:, None])
-            values = values * bound(self.term.coefficient)
+            values = values * (bound(self.term.coefficient) * scalars(self.factor))
             if poles:  # those at the cuts can be integrated
                 values = np.where((values == xp.inf) & (distances[wanted, None] > 0), 0, values)
             terms = np.where(weights > 0, values * weights, 0)

@@ -31,7 +31,9 @@ class Average(Operation):
         x, body, inputs = law.symbol, body.xreplace(names), list(names.values())
         self.law, self.body, self.rule = law, function_of(body, (*inputs, x)), LawRule(law, inputs)
         breaks = [point for point in kinks(body, x) if point.is_real is not False]
-        self.breaks = [function_of(point, inputs) for point in breaks]
+        self.breaks = [
+            function_of(point, inputs) for point in breaks if point.free_symbols <= {*inputs}
+        ]
 
     def __call__(self, xp: Numeric, *values: Values) -> Values:
         if any(map(np.ndim, values)):

@@ -175,7 +175,7 @@ class Process(Model):
         window : Box, Polygon or Mask
         pad : float
         smallest : float
-            Clusters of at most this mean size are left out too, as for a `ShotNoiseGCox`.
+            Clusters of at most this mean size, before any thinning, are left out too.
         omit : SymPy condition
             So are those whose marks meet it, such as `b >= 0.1`.
 

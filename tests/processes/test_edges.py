@@ -29,6 +29,7 @@ def beyond(law, pad):
         (kernels.Gaussian(0.1), stats.norm(0, 0.1)),
         (kernels.Cauchy(0.1), stats.cauchy(0, 0.1)),
         (kernels.Ball(0.3), stats.uniform(-0.3, 0.6)),
+        (kernels.Sphere(0.47), stats.rv_discrete(values=([-0.47, 0.47], [0.5, 0.5]))),
         (kernels.OneSidedExponential(0.2), stats.expon(0, 0.2)),
     ],
 )
@@ -36,7 +37,7 @@ def test_on_an_interval_the_bound_is_attained(kernel, law, pad):
     process = clustered(pa.Poisson(5, 1), 8, kernel, survival=0.5, noise=pa.Poisson(3, 1))
     missing, chance = process.edge_bounds(LINE, pad)
     exact = 20 * beyond(law, pad)
-    assert exact <= missing == pytest.approx(exact, rel=0.01, abs=1e-6)
+    assert exact <= missing == pytest.approx(exact, rel=1e-4, abs=1e-6)
     assert chance == pytest.approx(1 - np.exp(-missing))
 
 
@@ -86,3 +87,20 @@ def test_centres_count_only_by_their_intensity_or_a_bound_on_it():
 def test_refusals(process, options, message):
     with pytest.raises(pa.Error, match=message):
         process.edge_bounds(LINE, **{"pad": 0.1} | options)
+
+
+def test_two_continuous_marks_are_bounded_one_by_one():
+    z = sp.Symbol("z", positive=True)
+    marks = {b: stats.uniform(0.01, 0.01), z: stats.uniform(0, 10)}
+    process = clustered(pa.Poisson(15), z, kernels.Gaussian(b), marks)
+    found = process.edge_bounds(SQUARE, 1, smallest=5, omit=b > 0.015)
+    assert found.missing == pytest.approx(15 * (5 - 3.75 / 2))
+    with pytest.raises(pa.ModelError, match="each mark by itself"):
+        process.edge_bounds(SQUARE, 1, omit=z * b > 0.1)
+
+
+def test_repelling_centres_with_one_child_each_defeat_the_exponential_bound():
+    """A stretch as long as the core holds at most one centre, so the chance is the mean."""
+    rods = pa.Strauss(0.5, 0, 0.1, 1)
+    process = clustered(rods, pa.counts.Fixed(1), kernels.Gaussian(0.01, mean=[0.1]))
+    assert process.edge_bounds(LINE, 0) == pytest.approx((0.05, 0.05), rel=1e-3)
