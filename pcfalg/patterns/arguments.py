@@ -21,6 +21,8 @@ def generator(rng: Seed) -> Generator:
 
 
 def whole_number(value: object, name: str, least: int) -> int:
+    if isinstance(value, float) and value.is_integer():  # such as 1e3
+        value = int(value)
     if not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
     return int(value)

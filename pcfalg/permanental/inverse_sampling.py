@@ -3,11 +3,13 @@
 import math
 from dataclasses import replace
 
+import sympy as sp
+
 from pcfalg.errors import AccuracyError, InputError
 from pcfalg.patterns.pattern import PointPattern, require_pattern
 from pcfalg.permanental.likelihood import log_density
 from pcfalg.permanental.operators import WeightedKernel
-from pcfalg.records.scalars import scalar
+from pcfalg.records.scalars import is_scalar
 
 
 def log_inverse_density(
@@ -28,7 +30,7 @@ def log_inverse_density(
         return log_density(later, pattern, tol, max_size) - operator.volume - math.lgamma(n)
 
     if time is not None:
-        if not scalar(time, "time").is_number or not time > 0:
+        if not (is_scalar(time) and sp.S(time).is_positive and sp.S(time).is_number):
             raise InputError(f"time must be a positive number; got {time!r}.")
         return in_log_time(math.log(time), tol) - math.log(time)
     if not operator.intensity:

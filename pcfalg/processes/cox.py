@@ -16,7 +16,7 @@ from pcfalg.expressions import Expression
 from pcfalg.kernels.mixture import density
 from pcfalg.laws.marks import Given, Marks
 from pcfalg.laws.means import Mean
-from pcfalg.models import PLAIN, Moments, clusters, offspring
+from pcfalg.models import PLAIN, Moments, at_most, clusters, offspring
 from pcfalg.processes import base
 from pcfalg.processes.base import Process
 from pcfalg.processes.reproduction import random_symbols
@@ -62,7 +62,7 @@ class Mixed(Process):
         gamma = given.covariances.map(lambda entry: expectation(entry, marks, needs))
         for a, b in itertools.product(random, repeat=2):
             square = marks.expect(random[a] * random[b], needs)
-            needs += finite(square, "The second moment of the intensity")
+            needs += finite(at_most(square), "The second moment of the intensity")
             gamma += Matrix(
                 {(a, b): _covariance((random[a], random[b]), (rho[a], rho[b]), square, marks) * one}
             )

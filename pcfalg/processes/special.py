@@ -144,7 +144,9 @@ class SpecialPermanental(Node):
         if 2 * alpha % 1:
             raise ModelError(f"alpha must be a multiple of 1/2 to simulate; got {alpha:g}.")
         if (work := alpha * self.rank * (kappa + 2) * (self.rank + 2 * alpha) * self.rank) > 1e9:
-            raise LimitError(f"A pattern would take {work:.2g} operations. Use fewer modes.")
+            raise LimitError(
+                f"A pattern needs {work:.2g} operations. Lower kappa, alpha or the rank."
+            )
         stream, window = generator(rng), self.window
         fields = stream.normal(0, math.sqrt(kappa / 2), (self.rank, round(2 * alpha)))
         # The functions cos + sin of the modes are orthonormal, and their squares add up to m.

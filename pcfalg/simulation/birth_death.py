@@ -76,6 +76,9 @@ class BirthDeath:
         unit = self.habitat.quantum * self.habitat.eagerness / prior.intensity
         pull = unit * np.bincount(owners, terms, size)
         alive = np.arange(size) < n
+        hard, blocking = bool(rivals) and not prior.gamma, np.ones(size, bool)
+        if hard:  # Centres that breach the core give way to any candidate, until none does.
+            blocking[: 2 * n] = 2 * [not alive[rivals[j]].any() for j in range(n)]
         field = self._background.copy()
         field += np.bincount(points, terms * alive[owners], len(field))
 
@@ -85,7 +88,8 @@ class BirthDeath:
                 value = np.log((rest + weights[j]) / np.maximum(rest, 1)).sum()
                 value += _IMPOSSIBLE * np.count_nonzero(rest == 0)
             if rivals:
-                value -= self._repulsion * np.count_nonzero(alive[rivals[j]])
+                others = rivals[j] if j < 2 * n else rivals[j][blocking[rivals[j]]]
+                value -= self._repulsion * np.count_nonzero(alive[others])
             return value
 
         # New marks are proposed in proportion to γ, which the odds of a move undo.
@@ -109,7 +113,6 @@ class BirthDeath:
 
         kept, used = np.flatnonzero(alive), alive[owners]
         parents = self._parents(rng, (alive.cumsum() - 1)[owners[used]], points[used], terms[used])
-        hard = rivals and not prior.gamma
         possible = field.all() and not (hard and any(alive[rivals[j]].any() for j in kept))
         return State(pool.take(kept), exposures[kept], field, parents, bool(possible))
 

@@ -15,6 +15,7 @@ from pcfalg.errors import InputError, ModelError
 from pcfalg.models import intensities
 from pcfalg.patterns import PointPattern, Window
 from pcfalg.patterns.arguments import Seed, generator, whole_number
+from pcfalg.patterns.base import time_unit
 from pcfalg.patterns.floats import Indices
 from pcfalg.patterns.pattern import quiet_pattern
 from pcfalg.patterns.typology import Typology
@@ -69,6 +70,9 @@ class _Heirs:
         step = fate.step(heredity(equilibrium.generation, list(intensities(equilibrium))))
         step.lingers = False  # a point counts in each generation of its stay
         self._fate, self._history = fate, History(step)
+        # The family of a typical heir has about the cube of this many members.
+        span = float(self._history.gain.sum(axis=1).max())
+        scene.spend(span**3 * 8, "use a growth βp + q that is further below 1")
         self._lineages = lru_cache(self._plan)
         for process in (equilibrium, start or equilibrium):
             Sampler(process, scene)
@@ -185,6 +189,11 @@ def couple(
     scene, stream = Scene(window, tol, max_points), generator(rng)
     if isinstance(start, PointPattern):
         dim, types = start.window.dim, () if start.types is None else start.types.tolist()
+        if len({time_unit(start), time_unit(window)} - {None}) > 1:
+            raise InputError(
+                f"start and window must have one unit of time; got {time_unit(start)} and "
+                f"{time_unit(window)}. Give the corners of both windows in one unit."
+            )
     elif isinstance(start, Process):
         dim, types = start.dim, start.types
     else:

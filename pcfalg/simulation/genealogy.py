@@ -99,7 +99,7 @@ class MixedLineage:
     """A process with random symbols. As noise, it draws them afresh for each generation."""
 
     def __init__(self, process: Mixed, fate: Fate) -> None:
-        self._process, self._fate = process, fate
+        self.process, self._fate = process, fate
         self._lottery = Lottery(process.laws)
         self._lineages = lru_cache(maxsize=1024)(self._given)
         self._ages = [stage.ages(fate.scene.tol**2) for stage in fate.stages]
@@ -122,7 +122,7 @@ class MixedLineage:
         """The lineages at the symbols that a typical point sees, and the points of the others."""
         chances = np.array(list(self._shares.values())) / self.expected
         ages, name = list(self._shares)[rng.choice(len(chances), p=chances)]
-        lottery = _tilted(self._process.laws, intensities(self._process.process)[name])
+        lottery = _tilted(self.process.laws, intensities(self.process.process)[name])
         values = lottery.draw(rng, 1, self._fate.values)
         given = tuple((symbol, float(np.squeeze(x))) for symbol, x in values.items())
         return self._lineages(ages, given), self.sample(rng, without=ages)
@@ -131,7 +131,7 @@ class MixedLineage:
     def _shares(self) -> dict[tuple[tuple[int, ...], Type], float]:
         """The mean number of points that descend from each type in each draw of the symbols."""
         fate, shares = self._fate, {}
-        rho = {name: fate.number(x) for name, x in intensities(self._process).items()}
+        rho = {name: fate.number(x) for name, x in intensities(self.process).items()}
         for ages in itertools.product(*self._ages):
             gains = (stage.cohort(age).gain for stage, age in zip(fate.stages, ages, strict=True))
             heirs = reduce(np.matmul, gains, np.eye(len(fate.numbers))).sum(axis=1)
@@ -144,7 +144,7 @@ class MixedLineage:
     ) -> list["Lineage | MixedLineage"]:
         stages = (stage.cohort(age) for stage, age in zip(self._fate.stages, ages, strict=True))
         fate = replace(self._fate, values=dict(values), stages=tuple(stages))
-        return list(lineages(self._process.process, fate))
+        return list(lineages(self.process.process, fate))
 
 
 Lineages = Iterator[Lineage | MixedLineage]

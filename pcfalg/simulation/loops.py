@@ -53,11 +53,15 @@ class LoopRoot(CorrelatedRoot):
 
     def loops(self, rng: Generator, region: Region) -> tuple[Floats, Indices]:
         """The points in the region, and a number for the loop of each."""
-        intensity, stride = self._in_space or self._in_box(tuple(region.sides))
-        self.scene.hold(
-            4 * intensity * region.volume, "steps of the loops of a permanental process"
-        )
-        longest = 1 + self.height * min(self._integral, region.volume)
+        if not self.intensity:
+            return np.empty((0, self.dim)), np.empty(0, np.intp)
+        # A walk in all space would spend most of a very long life outside a small region.
+        confined = self.mass > 3000 and region.volume < self._integral
+        free = None if confined else self._in_space
+        intensity, stride = free or self._in_box(tuple(region.sides))
+        steps = 4 * intensity * region.volume
+        self.scene.hold(steps, "steps of the loops of a permanental process")
+        longest = 1 + (self.mass if free else self.height * min(self._integral, region.volume))
         self.scene.spend(3e4 * longest, "use a larger alpha or a smaller scale")
         region, corner = Region(0 * region.lower, region.sides), region.lower
         places = starts = region.uniform(rng, n := rng.poisson(intensity * region.volume))
@@ -128,8 +132,9 @@ class LoopRoot(CorrelatedRoot):
             counts, last = counts * 1.4, values
         raise AccuracyError(
             "The Poisson randomisation needs a kernel C (1 + C)⁻¹ that is nowhere negative on the "
-            "window. This one is negative in all space, and on this window it cannot be resolved "
-            f"to tol={self.scene.tol:g}. Use a smaller one, or a multiple of 1/2 for alpha."
+            "window. This one is negative at some lags or has very long loops, and on this window "
+            f"it cannot be resolved to tol={self.scene.tol:g}. Use a smaller window, or a multiple "
+            "of 1/2 for alpha."
         )
 
     def between(self, x: Floats, y: Floats) -> Floats:

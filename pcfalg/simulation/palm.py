@@ -12,13 +12,14 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from pcfalg.errors import InputError, ModelError
-from pcfalg.patterns.base import as_points
-from pcfalg.patterns.floats import Floats
+from pcfalg.patterns.base import time_unit
+from pcfalg.patterns.floats import Floats, as_floats
 from pcfalg.processes.base import Process
 from pcfalg.processes.log_gaussian import LogGaussianCox
 from pcfalg.processes.strauss import Strauss
 from pcfalg.processes.weighted import Determinantal, Permanental
 from pcfalg.records.node import descendants
+from pcfalg.simulation.ancestors import CorrelatedRoot
 from pcfalg.simulation.genealogy import MixedLineage
 from pcfalg.simulation.lineage import Lineage
 from pcfalg.simulation.offspring import Cloud
@@ -36,15 +37,16 @@ class Palm:
 
     @staticmethod
     def of(process: Process, parts: Parts, place: ArrayLike, scene: Scene) -> "Palm":
-        for x in descendants(process):
-            if isinstance(x, Determinantal | Permanental | LogGaussianCox | Strauss):
-                raise ModelError(
-                    "palm= needs a process that descends from Poisson or mixed Poisson ones; this "
-                    f"one descends from {x!r}, whose own Palm distribution is not Poisson."
-                )
-        point = as_points(place, scene.window)
+        if any(part.expected and _is_correlated(part) for part in parts):
+            raise ModelError(
+                "palm= needs a process that descends from Poisson or mixed Poisson ones, not from "
+                f"determinantal, permanental, log-Gaussian or Strauss ones; got {process!r}."
+            )
+        point, _ = as_floats(place, "palm", time_unit(scene.window))
         if point.size != scene.window.dim or not np.isfinite(point).all():
-            raise InputError(f"palm must be one finite point; got {place!r}.")
+            raise InputError(
+                f"palm must be one finite point in {scene.window.dim} dimensions; got {place!r}."
+            )
         if not sum(part.expected for part in parts):
             raise ModelError(f"palm= needs a process that has points; got {process!r}.")
         return Palm(parts, point.ravel() - scene.window.lower)
@@ -61,3 +63,10 @@ class Palm:
                 own, others = part.size_biased(rng)
                 yield from Palm(own, self.place).sample(rng)
                 yield from others
+
+
+def _is_correlated(part: Lineage | MixedLineage) -> bool:
+    if isinstance(part, Lineage):
+        return isinstance(part.root, CorrelatedRoot)
+    kinds = Determinantal | Permanental | LogGaussianCox | Strauss
+    return any(isinstance(x, kinds) for x in descendants(part.process))

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
-from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from pcfalg.errors import InputError, ModelError
+from pcfalg.errors import InputError, LimitError, ModelError
 from pcfalg.patterns import Box, Image, PointPattern
 from pcfalg.patterns.arguments import Seed, generator, whole_number
 from pcfalg.patterns.cautions import warn
@@ -78,6 +79,8 @@ class Centres:
         usual = np.clip(round((len(points) / 4) ** (1 / box.dim)), 8, 300)
         cells = usual if cells is None else whole_number(cells, "cells", 1)
         shape = np.ceil(cells * (box.sides / box.sides.max())).astype(int)
+        if math.prod(shape.tolist()) > MAX_POINTS:
+            raise LimitError(f"cells counts along one side; {cells:,} makes too large an image.")
         totals, _ = np.histogramdd(points, shape, list(zip(box.lower, box.upper, strict=True)))
         return Image(
             totals * (totals.size / box.volume / len(self.draws)), Box(box.lower, box.upper)
@@ -95,7 +98,9 @@ class Centres:
 
         n, chosen = len(self.pattern), np.arange(len(self.pattern))
         try:
-            chosen = chosen if rows is None else chosen[np.asarray(rows)]
+            chosen = (
+                chosen if rows is None else chosen[np.asarray(rows, None if np.size(rows) else int)]
+            )
         except (IndexError, ValueError):
             raise InputError(f"rows must index the {n} points; got {rows!r}.") from None
         starts = np.cumsum([0, *map(len, self.draws)])
@@ -211,13 +216,15 @@ def centres(
     held = len(pattern) + prior.rate * region.volume
     scene.hold(n_sim * held, "numbers for the draws", "use a smaller n_sim")
 
-    states, r_hat = _settle(sampler, generator(rng), math.ceil(n_sim / _CHAINS), max_sweeps)
-    if r_hat == math.inf:
+    stream = generator(rng)
+    chains = [sampler.chain(stream, crowded=i % 2 == 1) for i in range(_CHAINS)]
+    if not all(any(x.possible for x in islice(chain, 200 * max_sweeps)) for chain in chains):
         raise ModelError(
-            f"No centres were found that give every point a parent and keep any hard core, so "
-            f"{model!r} can hardly have made this pattern. Add noise to the model, widen its "
-            "kernel or raise max_sweeps."
+            f"No centres were found that give every point a parent and keep any hard core. Either "
+            f"{model!r} cannot have made this pattern, and needs noise or a wider kernel, or the "
+            "search needs a larger max_sweeps."
         )
+    states, r_hat = _settle(chains, math.ceil(n_sim / _CHAINS), max_sweeps)
     if r_hat >= _R_HAT:
         warn(
             f"The chains have not converged: r_hat is {r_hat:.2f}, and should be below {_R_HAT}. "
@@ -237,10 +244,9 @@ def centres(
 
 
 def _settle(
-    sampler: BirthDeath, rng: Generator, length: int, max_sweeps: int
+    chains: list[Iterator[State]], length: int, max_sweeps: int
 ) -> tuple[list[State], float]:
     """The draws of each chain in turn, and their r_hat. Each round is the burn-in of the next."""
-    chains = [sampler.chain(rng, crowded=i % 2 == 1) for i in range(_CHAINS)]
     burn_in, spacing = max(length // 2, 40), 1
     while True:
         states, total = [], burn_in + length * spacing
@@ -250,7 +256,7 @@ def _settle(
                     if left < length * spacing and left % spacing == 0:
                         states.append(state)
                     advance(1)
-        r_hat = _r_hat(states) if all(x.possible for x in states) else math.inf
+        r_hat = _r_hat(states)
         if r_hat < _R_HAT or spacing == max_sweeps:
             return states, r_hat
         # r_hat² - 1 falls in inverse proportion to the length of a chain.

@@ -126,8 +126,8 @@ def _one_generation(model: Process) -> tuple[Source, float]:
         )
     refusal = ModelError(
         "The model must be one generation of clusters, without retention, on Poisson or Strauss "
-        f"centres, with at most Poisson noise beside it; got {model!r}. For clusters of several "
-        "kinds, give one pa.Cluster marks."
+        f"centres, with at most Poisson noise beside it; got {model!r}. Strauss centres must not "
+        "be thinned. For clusters of several kinds, give one pa.Cluster marks."
     )
     try:
         found = clusters(model)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy import special, stats
+from scipy.spatial.distance import pdist
 from sympy.utilities.iterables import multiset_partitions
 
 import pcfalg as pa
@@ -187,7 +188,7 @@ THOMAS, NEAR = pa.Thomas(2, 3, 0.1, dim=1), kernels.Gaussian(0.1)
         (clustered(pa.Poisson(3, 1), counts.Fixed(2), NEAR), {}, "Cox process"),
         (clustered(pa.Poisson(3, 1), 2, kernels.Sphere(0.1)), {}, "density"),
         (clustered(pa.Poisson(3, 1), 2, kernels.Symbolic("f")), {}, "abstract kernel"),
-        (clustered(pa.Strauss(3, 0, 2, 1), 2, kernels.Ball(0.05)), {"n_sim": 16}, "No centres"),
+        (clustered(pa.Strauss(3, 0, 2, 1), 2, kernels.Ball(0.05)), {"max_sweeps": 1}, "No centres"),
         (pa.Thomas(b, 3, 0.1, 1), {}, "free symbols"),
         (pa.Thomas(0, 3, 0.1, 1), {}, "must have points"),
         (pa.Thomas(2, 3, 0.1), {}, "dimension"),
@@ -201,3 +202,14 @@ THOMAS, NEAR = pa.Thomas(2, 3, 0.1, dim=1), kernels.Gaussian(0.1)
 def test_refusals(model, options, message):
     with pytest.raises(pa.Error, match=message):
         pa.centres(model, **{"pattern": pa.PointPattern(X, LINE), "rng": 1} | options)
+
+
+@pytest.mark.filterwarnings("ignore:The chains have not converged")
+def test_a_hard_core_with_a_bounded_kernel_finds_a_possible_start():
+    model = clustered(pa.Strauss(20, 0, 0.1), 5, kernels.Ball(0.05))
+    pattern = pa.simulate(model, SQUARE, rng=2)
+    found = pa.centres(model, pattern, n_sim=16, max_sweeps=2, rng=1)
+    for draw, parents in zip(found.draws, found.parents, strict=True):
+        assert np.linalg.norm(draw.points[parents] - pattern.points, axis=1).max() <= 0.05
+        assert pdist(draw.points).min() > 0.1
+    assert found.siblings([]).shape == (0, len(pattern))

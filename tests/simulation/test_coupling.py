@@ -86,3 +86,12 @@ def test_types():
 def test_refusals(equilibrium, start, message):
     with pytest.raises(pa.Error, match=message):
         pa.couple(equilibrium, start, LINE)
+
+
+def test_units_of_time_must_agree_and_growth_must_be_well_below_1():
+    days, hours = (pa.Box(*np.array(["2020-01-01", "2020-02-01"], f"M8[{x}]")) for x in "Dh")
+    with pytest.raises(pa.InputError, match="one unit of time"):
+        pa.couple(EQUILIBRIUM, pa.PointPattern([np.datetime64("2020-01-05")], hours), days)
+    step = pa.Generation(pa.Cluster(0.999, kernels.Ball(0.1)), noise=pa.Poisson(0.1, 1))
+    with pytest.raises(pa.LimitError, match="further below 1"):
+        pa.couple(pa.Equilibrium(step), pa.Poisson(1, 1), LINE)

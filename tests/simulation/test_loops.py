@@ -65,3 +65,10 @@ def test_accretion_has_independent_increments_and_jumps_at_the_rate_d():
     jumps = [len(set(run.times)) for run in runs]
     rate = -np.log(process.count_law(window).pmf[0])  # no jump, no point
     assert abs(np.mean(jumps) - rate) < 3.5 * (rate / N) ** 0.5
+
+
+def test_very_long_loops_stay_in_a_small_window():
+    process, window = pa.Permanental(2, correlations.Matern(1e3, 0.5), 0.7, 1), pa.Box(0, 1)
+    rng = np.random.default_rng(1)
+    sizes = [len(pa.simulate(process, window, rng=rng)) for _ in range(N // 2)]
+    assert_law(sizes, process.count_law(window))

@@ -93,3 +93,11 @@ def test_a_pattern_can_be_tested_against_it():
     regular, uniform = (pa.simulate(x, window, rng=1) for x in (RODS, pa.Poisson(DENSITY, 1)))
     assert pa.envelope(regular, RODS, n_sim=19, rng=1).p_value > 0.05
     assert pa.envelope(uniform, RODS, r=[0.05, 0.09], n_sim=19, rng=1).p_value == 0.05
+
+
+def test_its_parameters_may_be_random_and_other_types_keep_their_palm_distribution():
+    radius = sp.Symbol("R", positive=True)
+    mixed = pa.Mixed(pa.Strauss(5, 0, radius, 1), {radius: stats.uniform(0.05, 0.05)})
+    assert np.diff(np.sort(pa.simulate(mixed, pa.Box(0, 30), rng=1).points[:, 0])).min() > 0.05
+    both = pa.Multitype({"a": RODS, "b": pa.Thomas(1e-3, 50, 0.01, 1)})
+    assert 25 < len(pa.simulate(both["b"], pa.Box(0, 1), palm=0.5, rng=1)) < 80
