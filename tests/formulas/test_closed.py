@@ -12,6 +12,8 @@ import sympy as sp
 
 import pcfalg as pa
 from pcfalg import correlations, counts, kernels
+from pcfalg.formulas.glossary import Glossary
+from pcfalg.formulas.layout import _summed
 from pcfalg.kernels import OneSidedExponential
 from tests.helpers import clustered, equilibrium
 
@@ -180,3 +182,9 @@ def test_evalf_takes_every_digit_of_an_mpmath_number():
         r = mpmath.mpf(1) / 10
         right = 1 + mpmath.exp(-r * r / 4) / (4 * mpmath.pi)
     assert abs(pa.Thomas(1, 4, 1).pcf().evalf(r, 30) - right) < 1e-28
+
+
+def test_a_sum_whose_term_holds_no_index():
+    i, x = sp.symbols("i x", positive=True)
+    total = _summed({sp.S.One: 2 * x}, ((i, 1, 5),), Glossary(frozenset()))
+    assert total.doit() == 10 * x

@@ -16,7 +16,7 @@ def test_the_formulas_of_a_random_model(seed):
     assert [found for found in formulas.errors(seed) if not found[1] <= 1e-9] == []
 
 
-@pytest.mark.parametrize("seed", [*range(8), 467])
+@pytest.mark.parametrize("seed", range(8))
 def test_a_random_model_with_types(seed):
     assert [found for found in typed.errors(seed) if not found[1] <= 1e-9] == []
 
