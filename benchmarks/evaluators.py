@@ -129,10 +129,12 @@ def table_rows() -> Iterator[Row]:
         "Matérn cluster": (pa.MaternCluster(25 * beta, 4, scale), 1.0),
         "Ball equilibrium": (equilibrium(kernels.Ball(scale)), 0.6),
     }
-    peer = one_gaussian()
-    for name, (model, value) in models.items():
-        f = model.pcf().lambdify(beta, scale)
-        ours, most = best_time(fresh(f, MANY, value, 0.1), 20), 20 if "Ball" in name else 3
+    calls = [fresh(x.pcf().lambdify(beta, scale), MANY, value, 0.1) for x, value in models.values()]
+    # In turns, so that the baseline and each model meet the same quiet spells.
+    rounds = [[one_gaussian(), *(best_time(call, 5) for call in calls)] for _ in range(10)]
+    peer, *times = np.min(rounds, axis=0)
+    for name, ours in zip(models, times, strict=True):
+        most = 20 if "Ball" in name else 3
         what = f"{name}, 10⁶ distances: time over one Gaussian in place"
         yield Row(what, ours / peer, at_most=most, detail=versus(ours, peer))
 
