@@ -52,15 +52,24 @@ class Sweep:
     def turning(self, terms: Array, rows: Array, places: Array, backwards: Array) -> Estimate:
         """The real part for f = exp(i·), or exp(-i·) where `backwards`: for each of the `rows` of
         terms, at the x that has its place in `places`."""
-        even, odd = spectra = self._spectrum(np.array([terms.real, terms.imag]))
-        even *= self._taps(-0.5)
-        odd *= self._taps(None)
-        even -= odd  # In place, since fresh memory costs as much as the transforms.
-        odd *= 2
-        odd += even
-        values = np.fft.irfft(spectra, self.size)
-        starts = self._starts[places] + (backwards * len(terms) + rows) * self.size
-        return _interpolated(values, starts, self._weights.take(places, 0))
+        value, error = np.empty((2, len(rows)))
+        count = max(2**14 // self.size, 1)  # Fresh memory costs as much as the transforms.
+        for first in range(0, len(terms), count):
+            block, own = (
+                terms[first : first + count],
+                np.flatnonzero(rows // count * count == first),
+            )
+            even, odd = spectra = self._spectrum(np.array([block.real, block.imag]))
+            even *= self._taps(-0.5)
+            odd *= self._taps(None)
+            even -= odd
+            odd *= 2
+            odd += even
+            lines = backwards[own] * len(block) + rows[own] - first
+            starts, weights = self._starts[places[own]], self._weights.take(places[own], 0)
+            values = np.fft.irfft(spectra, self.size)
+            value[own], error[own] = _interpolated(values, starts + lines * self.size, weights)
+        return Estimate(value, error)
 
     def _spectrum(self, terms: Array) -> Array:
         spectrum = np.fft.rfft(terms[..., : self.count], self.size)
