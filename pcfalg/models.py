@@ -21,6 +21,10 @@ from pcfalg.tape.tape import Computed
 
 GROWTH = "m gamma G"
 """The letters for βp + q."""
+_MARKOV = (
+    "No formula is known for the intensity, the PCF or any other summary of a Strauss process or "
+    "its descendants. Use pa.estimate on patterns from pa.simulate."
+)
 
 
 class Intractable(Computed, sp.Function):
@@ -29,13 +33,10 @@ class Intractable(Computed, sp.Function):
     is_positive = True
 
     def operands(self) -> NoReturn:
-        raise NoClosedForm(
-            "No formula is known for the intensity, the PCF or any other summary of a Strauss "
-            "process or its descendants. Use pa.estimate on patterns from pa.simulate."
-        )
+        raise NoClosedForm(_MARKOV)
 
     def __float__(self) -> NoReturn:
-        self.operands()
+        raise NoClosedForm(_MARKOV)
 
     def _sympystr(self, printer: sp.StrPrinter) -> str:
         return f"intensity_of_Strauss({printer.stringify(self.args, ', ')})"
@@ -55,7 +56,7 @@ def is_markov(intensity: sp.Expr) -> bool:
 
 def require_formulas(model: "Model") -> None:
     if is_markov(model.intensity):
-        Intractable(0).operands()
+        raise NoClosedForm(_MARKOV)
 
 
 @dataclass(frozen=True)

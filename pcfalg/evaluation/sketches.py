@@ -28,7 +28,7 @@ class SketchOfK(K):
 
 def is_worth_a_sketch(route: Route) -> bool:
     """Whether it inverts edges, and nothing that the grid of a sketch could not."""
-    rest = route.rest if type(route) is PairRoute else None
+    rest = route.rest if type(route) is PairRoute else None  # A sketch needs no sketch.
     return bool(rest and rest.edged and rest.isotropic and not (rest.random or rest.banded))
 
 

@@ -24,11 +24,11 @@ from pcfalg.arithmetic.interface import Array, Numeric, Real
 from pcfalg.errors import LimitError, NoClosedForm
 from pcfalg.evaluation.interpolation import interpolated
 from pcfalg.inversion.base import Estimate, OnShell, converge
+from pcfalg.laws.averages import Breaks
 from pcfalg.laws.distribution import Distribution
 from pcfalg.laws.means import Mean
 from pcfalg.laws.quadrature import LawRule, average
 from pcfalg.records.node import twin
-from pcfalg.records.scalars import kinks
 from pcfalg.tape.tape import Scalars, Tape, function_of
 
 
@@ -115,10 +115,7 @@ class RandomTerm:
         coefficient /= self.factor
         self.term, self.kernel = Term(coefficient, kernel, reading, self.inner, dim), kernel
         self.smooth = reading != "at" and kernel.even and smooths_out(law, kernel)
-        breaks = (x for x in kinks(coefficient, law.symbol) if x.is_real is not False)
-        self.breaks = [
-            function_of(x, tape.inputs) for x in breaks if x.free_symbols <= {*tape.inputs}
-        ]
+        self.breaks = Breaks(coefficient, law.symbol, tape.inputs)
 
     def __call__(self, scalars: Scalars, goal: float, r: Array) -> Estimate:
         if self.smooth and scalars.xp is DOUBLE:
@@ -130,7 +127,7 @@ class RandomTerm:
         poles = self.kernel.singular and self.term.dim == 2 and self.term.reading != "mean"
         distances = _lengths(xp, r)
         cuts, rules = self._cuts(xp, inputs, distances), self.rule.ever_finer(xp, inputs)
-        cuts += [cut + 0 * distances for x in self.breaks if abs(cut := x(xp, *inputs)) < xp.inf]
+        cuts += [cut + 0 * distances for cut in self.breaks(xp, inputs)]
 
         def compute(resolution: int, wanted: Array) -> Estimate:
             rule = rules(resolution, [x[wanted] for x in cuts])

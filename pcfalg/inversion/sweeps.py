@@ -54,11 +54,9 @@ class Sweep:
         terms, at the x that has its place in `places`."""
         value, error = np.empty((2, len(rows)))
         count = max(2**14 // self.size, 1)  # Fresh memory costs as much as the transforms.
+        blocks = rows // count
         for first in range(0, len(terms), count):
-            block, own = (
-                terms[first : first + count],
-                np.flatnonzero(rows // count * count == first),
-            )
+            block, own = terms[first : first + count], np.flatnonzero(blocks == first // count)
             even, odd = spectra = self._spectrum(np.array([block.real, block.imag]))
             even *= self._taps(-0.5)
             odd *= self._taps(None)

@@ -21,6 +21,17 @@ from pcfalg.tape.rounding import Operation
 from pcfalg.tape.tape import function_of
 
 
+class Breaks:
+    """The values of `symbol` at which `body` has kinks, as far as `inputs` fix them."""
+
+    def __init__(self, body: sp.Expr, symbol: sp.Symbol, inputs: Sequence[sp.Symbol]) -> None:
+        real = (x for x in kinks(body, symbol) if x.is_real is not False)
+        self._points = [function_of(x, inputs) for x in real if x.free_symbols <= {*inputs}]
+
+    def __call__(self, xp: Numeric, values: Sequence[Real]) -> list[Real]:
+        return [cut for point in self._points if abs(cut := point(xp, *values)) < xp.inf]
+
+
 class Average(Operation):
     """The mean of `body` under a law, to working precision; infinite if it diverges."""
 
@@ -30,10 +41,7 @@ class Average(Operation):
         names = {x: x if x.is_Symbol else sp.Dummy(real=True) for x in operands}
         x, body, inputs = law.symbol, body.xreplace(names), list(names.values())
         self.law, self.body, self.rule = law, function_of(body, (*inputs, x)), LawRule(law, inputs)
-        breaks = [point for point in kinks(body, x) if point.is_real is not False]
-        self.breaks = [
-            function_of(point, inputs) for point in breaks if point.free_symbols <= {*inputs}
-        ]
+        self.breaks = Breaks(body, x, inputs)
 
     def __call__(self, xp: Numeric, *values: Values) -> Values:
         if any(map(np.ndim, values)):
@@ -85,7 +93,7 @@ class Average(Operation):
         self, xp: Numeric, values: Sequence[Real], goal: float
     ) -> Iterator[tuple[Rule, Array]]:
         """Ever finer rules, with the body at their nodes. The first shows whether that cancels."""
-        cuts = [cut for x in self.breaks if abs(cut := x(xp, *values)) < xp.inf]
+        cuts = self.breaks(xp, values)
         levels = range(9 if xp is DOUBLE else 6)
         finer = self.rule.ever_finer(xp, values, tails=True)
         rules = (finer(2**level, cuts) for level in levels)

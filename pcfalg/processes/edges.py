@@ -11,11 +11,11 @@ from pcfalg import counts, kernels, summaries
 from pcfalg.algebra.atoms import atom
 from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.counts.base import Count
-from pcfalg.errors import InputError, ModelError
+from pcfalg.errors import InputError
 from pcfalg.models import Excess, Model, offspring
 from pcfalg.patterns import geometry
 from pcfalg.patterns.base import Window, require_dimension
-from pcfalg.records.node import descendants, names
+from pcfalg.records.node import descendants, names, require_values
 from pcfalg.records.scalars import is_scalar, scalar
 from pcfalg.sources import Omission
 from pcfalg.tape.tape import evaluate
@@ -41,8 +41,7 @@ def edge_bounds(
     further than `pad` from the window is at most the mean of P(|u| > pad + s) over 0 < s < length.
     That chance falls with s, so a sum from the left is a bound too.
     """
-    if process.free_symbols:
-        raise ModelError(f"No value is given for {names(process.free_symbols)}: use .subs().")
+    require_values(process.free_symbols)
     require_dimension(window, process.dim, "the process")
     for name, value in {"pad": pad, "smallest": smallest}.items():
         if not (is_scalar(value) and sp.S(value).is_nonnegative and sp.S(value).is_number):

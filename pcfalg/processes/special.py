@@ -16,7 +16,7 @@ from pcfalg.permanental.count_law import CountLaw
 from pcfalg.permanental.locations import locations, locations_in
 from pcfalg.permanental.weights import Weight, from_logarithm, no_process
 from pcfalg.records.conditions import positive
-from pcfalg.records.node import Node, names
+from pcfalg.records.node import Node, require_values
 from pcfalg.records.scalars import Scalar, scalar
 
 _NOISE = 1e-14
@@ -158,8 +158,7 @@ class SpecialPermanental(Node):
         return quiet_pattern(window.lower + kept * window.sides, window)
 
     def _numbers(self) -> tuple[float, float]:
-        if self.free_symbols:
-            raise ModelError(f"No value is given for {names(self.free_symbols)}: use .subs().")
+        require_values(self.free_symbols)
         return float(self.kappa), float(self.alpha)
 
     def _R(self, x: Floats, y: Floats) -> Floats:

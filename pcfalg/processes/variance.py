@@ -26,7 +26,7 @@ from pcfalg.patterns.shapes.base import Band
 from pcfalg.patterns.shapes.patches import integrate_potential
 from pcfalg.records.graph import fold
 from pcfalg.records.lock import SYMPY
-from pcfalg.records.node import names
+from pcfalg.records.node import require_values
 from pcfalg.tape.tape import Scalars, Tape, evaluate
 
 _Charge = Callable[[Floats, float], tuple[Floats, Floats]]
@@ -52,8 +52,9 @@ class _Magnified(Model):
 def count_variance(process: Model, window: Window) -> float:
     require_window(window)
     gamma, rho, dim = covariance(process), process.intensity, process.dim
-    if unbound := process.free_symbols & (gamma.free_symbols | rho.free_symbols | dim.free_symbols):
-        raise ModelError(f"No value is given for {names(unbound)}: use .subs().")
+    require_values(
+        process.free_symbols & (gamma.free_symbols | rho.free_symbols | dim.free_symbols)
+    )
     require_dimension(window, dim, "the process")
     if isinstance(window, Box):
         over_distances, room, tol = _over_radii, window.volume, _TOL / 3

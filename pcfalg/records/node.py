@@ -324,3 +324,8 @@ def _restore(table: list[tuple[type[Node], Fields, list[int]]]) -> Node:
     for kind, outline, places in table:
         nodes.append(kind._build(fill(outline, iter(places))))
     return nodes[-1]
+
+
+def require_values(unbound: frozenset[sp.Symbol]) -> None:
+    if unbound:
+        raise ModelError(f"No value is given for {names(unbound)}: use .subs().")

@@ -61,10 +61,8 @@ def accrete(
         raise ModelError(f"process must be a pa.Permanental; got {process!r}.")
     root, stream = _root(process, scene := Scene(window, tol, max_points)), generator(rng)
     points, loops = root.loops(stream, scene.view)
-    points, times = (
-        points + window.lower,
-        stream.uniform(0, root.alpha, loops.max(initial=0) + 1)[loops],
-    )
+    points += window.lower
+    times = stream.uniform(0, root.alpha, loops.max(initial=0) + 1)[loops]
     order = np.argsort(times, kind="stable")
     order = order[window.contains(points[order])]
     return Accretion(quiet_pattern(points[order], window), times[order])

@@ -19,6 +19,7 @@ from pcfalg.arithmetic.double import DOUBLE
 from pcfalg.errors import LimitError
 from pcfalg.laws.draws import Values
 from pcfalg.patterns.floats import Flags, Floats, Indices
+from pcfalg.patterns.shapes.base import runs
 from pcfalg.processes.strauss import Strauss
 from pcfalg.simulation.ancestors import CorrelatedRoot, Draw
 from pcfalg.simulation.scene import Region, Scene
@@ -94,15 +95,14 @@ class StraussRoot(CorrelatedRoot):
         """Two rows: a proposal, and one within the radius that is older and outlives its birth."""
         from scipy.spatial import KDTree
 
-        def tree(rows: Indices, slabs: Floats) -> KDTree:
+        def tree(rows: Indices, slabs: Floats | Indices) -> KDTree:
             points = np.column_stack([places[rows], 2 * self.radius * slabs])
             return KDTree(points, balanced_tree=False, compact_nodes=False)
 
         # Each is entered in every unit slab of time that it touches.
         first = np.floor(np.maximum(births, -depth))
-        spans = (np.ceil(np.minimum(deaths, 0)) - first).astype(int)
-        old, young = np.arange(len(places)).repeat(spans), np.flatnonzero(births > -depth)
-        slabs = np.arange(len(old)) + (first - spans.cumsum() + spans)[old]
+        old, slabs = runs(first.astype(int), np.ceil(np.minimum(deaths, 0)).astype(int))
+        young = np.flatnonzero(births > -depth)
         near = tree(young, first[young]).sparse_distance_matrix(
             tree(old, slabs), self.radius, output_type="ndarray"
         )

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.random import Generator
@@ -52,6 +52,9 @@ class Fitted(Protocol):
 
     @property
     def model(self) -> Process: ...
+
+    @property
+    def pattern(self) -> Any: ...
 
     @property
     def trend(self) -> Trend | Mapping[Label, Trend] | None: ...

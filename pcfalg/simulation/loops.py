@@ -20,6 +20,7 @@ from pcfalg.inversion.inverse import Inverse
 from pcfalg.kernels.sampling import at_distance
 from pcfalg.laws.draws import Values
 from pcfalg.patterns.floats import Flags, Floats, Indices
+from pcfalg.patterns.shapes.base import grid_points
 from pcfalg.processes.weighted import Permanental
 from pcfalg.simulation.ancestors import CorrelatedRoot, Draw, first
 from pcfalg.simulation.scene import Region, Scene
@@ -82,7 +83,7 @@ class LoopRoot(CorrelatedRoot):
     def _in_space(self) -> Walks | None:
         """Where K is positive in all space, walks have independent steps and a geometric length."""
         mass, scale, dim = self.mass, self.scale, self.dim
-        if not mass or self._oscillates:
+        if self._oscillates:
             return None
         far = first(lambda r: self.correlation([r])[0] < _NOISE, scale)
         r = np.append(0, np.geomspace(1e-5 * scale / (1 + mass), far, 2048))
@@ -105,7 +106,7 @@ class LoopRoot(CorrelatedRoot):
 
     def _on_box(self, sides: tuple[float, ...]) -> Walks:
         """Nyström's method. A K that is negative on a small box is so on any that holds it."""
-        width = first(lambda r: self.correlation([r])[0] < 0.5, self._twin.scale / 256)
+        width = first(lambda r: self.correlation([r])[0] < 0.5, self.scale / 256)
         limit = 4 * width
         while limit < max(sides):
             self._resolvent(np.minimum(sides, limit), width)
@@ -113,7 +114,7 @@ class LoopRoot(CorrelatedRoot):
         return Walks(self.intensity, self._resolvent(np.array(sides), width).stride)
 
     def _resolvent(self, sides: Floats, width: float) -> "_Resolvent":
-        probes = _grid([np.linspace(0, x, math.ceil(200 ** (1 / self.dim))) for x in sides])
+        probes = grid_points([np.linspace(0, x, math.ceil(200 ** (1 / self.dim))) for x in sides])
         counts, last = 3 + 1.5 * sides / width, np.array(np.inf)
         while np.ceil(counts).prod() <= _MAX_NODES:
             kernel = _Resolvent(self, sides, np.ceil(counts).astype(int))
@@ -161,7 +162,7 @@ class _Resolvent:
 
     def __init__(self, root: LoopRoot, sides: Floats, counts: Indices) -> None:
         rules = [np.polynomial.legendre.leggauss(count) for count in counts]
-        nodes = _grid([(x + 1) * side / 2 for (x, _), side in zip(rules, sides, strict=True)])
+        nodes = grid_points([(x + 1) * side / 2 for (x, _), side in zip(rules, sides, strict=True)])
         weights = reduce(np.multiply.outer, (w for _, w in rules)).ravel()
         self._weights = weights * (root.height * (sides / 2).prod())
         self._root, self._box, self.at = (
@@ -198,7 +199,3 @@ class _Resolvent:
                 rng.random(len(waiting)) * peaks[waiting] > density(waiting, found[waiting])
             ]
         return closed, ~closed, found[~closed]
-
-
-def _grid(axes: list[Floats]) -> Floats:
-    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))

@@ -17,17 +17,16 @@ from pcfalg.patterns import Box, Image, PointPattern
 from pcfalg.patterns.arguments import Seed, generator, whole_number
 from pcfalg.patterns.cautions import warn
 from pcfalg.patterns.drawing import frame
-from pcfalg.patterns.fields import Field
 from pcfalg.patterns.floats import Floats, Indices
 from pcfalg.patterns.pattern import quiet_pattern, require_pattern
 from pcfalg.patterns.progress import progress
-from pcfalg.processes.base import Process
 from pcfalg.simulation.birth_death import BirthDeath, State
+from pcfalg.simulation.envelopes import Fitted
 from pcfalg.simulation.habitat import Habitat
 from pcfalg.simulation.sampler import Sampler, require_numeric
 from pcfalg.simulation.scene import MAX_POINTS, TOL, Scene
 from pcfalg.simulation.shots import ShotNoisePrior
-from pcfalg.simulation.trends import thinnings
+from pcfalg.simulation.trends import Trends, thinnings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -150,7 +149,7 @@ def centres(
     pattern: PointPattern | None = None,
     *,
     n_sim: int = 1000,
-    trend: Field | None = None,
+    trend: Trends = None,
     rng: Seed = None,
     tol: float = TOL,
     max_sweeps: int = 12,
@@ -194,7 +193,7 @@ def centres(
     >>> pa.centres(thomas, pattern, n_sim=200, rng=1).siblings().shape == (len(pattern),) * 2
     True
     """
-    if not isinstance(model, Process) and hasattr(model, "model"):  # a fit
+    if isinstance(model, Fitted):
         if pattern is None and isinstance(pattern := model.pattern, tuple):
             raise InputError(
                 f"The fit is to {len(pattern)} patterns, so say whose centres are wanted: "
